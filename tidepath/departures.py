@@ -18,7 +18,7 @@ from tidepath.search.day_profile import Turn, join_slices, redrive
 from tidepath.search.path import Path
 from tidepath.search.slices import Slicer, path_key, values_at
 from tidepath.search.space import Space
-from tidepath.times import Time, format_time, parse_time, to_datetime
+from tidepath.times import Time, format_datetime, format_time, parse_time, to_datetime
 from tidepath.trips import plan_trip
 
 LONGEST_WINDOW_S = DAY_S + 3600  # the day on which the clocks go back
@@ -86,17 +86,19 @@ class Departures:
 
     def _choice_body(self, choice: Choice, geometry: Geometry) -> dict[str, Any]:
         route = choice.route.body(geometry)
-        spans = [[format_time(t.timestamp(), self.zone) for t in span] for span in choice.fastest]
+        spans = [map(format_datetime, span) for span in choice.fastest]
         return {
             "fastest": [{"from": start, "until": end} for start, end in spans],
             **{name: route[name] for name in _ROUTE_FIELDS},
         }
 
 
-def parse_window(earliest: Time | None, latest: Time | None, zone: ZoneInfo) -> tuple[float, float]:
-    """From now, and for a day, unless given."""
+def parse_window(
+    earliest: Time | None, latest: Time | None, zone: ZoneInfo, length_s: float = DAY_S
+) -> tuple[float, float]:
+    """From now, and for `length_s`, unless given."""
     start = round(parse_time(earliest, zone, "earliest"), 3)
-    end = round(start + DAY_S if latest is None else parse_time(latest, zone, "latest"), 3)
+    end = round(start + length_s if latest is None else parse_time(latest, zone, "latest"), 3)
     if end < start:
         shown = [format_time(time, zone) for time in (end, start)]
         raise BadTimeError("latest, {}, is before earliest, {}".format(*shown))

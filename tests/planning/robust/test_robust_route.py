@@ -141,6 +141,16 @@ def test_a_road_that_closes_for_good_is_only_a_rival():
         with_incident(two_roads().router(), [0, 1], 50).robust_route(0, 2, earliest=0)
 
 
+@pytest.mark.parametrize("end_s", [900, math.inf])
+def test_a_slower_route_is_judged_until_it_has_been_driven(end_s):
+    """The way by node 1 looks safer, but its second link closes after the fastest has arrived."""
+    network = two_roads().router().network
+    router = Router(replace(network, link_spread=np.array([0.75, 0, 0], np.float32)))
+    assert router.robust_route(0, 2, earliest=0, deviations=4).route.nodes == [0, 1, 2]
+    found = with_incident(router, [2], 120, end_s).robust_route(0, 2, earliest=0, deviations=4)
+    assert (found.route.nodes, found.worst_case_s) == ([0, 2], pytest.approx(400))
+
+
 def test_turn_rules_hold_and_a_link_is_one_risk_by_whatever_turn(city):
     town = city(
         """

@@ -1,23 +1,26 @@
 """The robust route of a trip."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from tidepath.errors import BadTimeError, InputError, LimitError, NoRouteError
-from tidepath.functions.batch import DAY_S
+from tidepath.departures import parse_window
+from tidepath.errors import InputError, NoRouteError
 from tidepath.planning.budget import Budget
 from tidepath.planning.corridor import along, narrowed
 from tidepath.planning.digraph import TARGET, from_source, through
 from tidepath.planning.robust.intervals import Intervals, OwnIntervals, own_intervals
-from tidepath.planning.robust.solver import METHODS, Method, least_regret
-from tidepath.planning.trip import Trip, link_spreads
+from tidepath.planning.robust.solver import METHODS, Method, Solution, least_regret
+from tidepath.planning.trip import Trip, check_duration, link_spreads
 from tidepath.route import Geometry, Route
-from tidepath.times import Time, parse_time
+from tidepath.search.path import Driven, Path
+from tidepath.times import Time
 
-LONGEST_SPAN_S = DAY_S + 3600  # the day on which the clocks go back
 MOST_DEVIATIONS = 10.0
+
+_ROUNDING_S = 0.01
+_LEAST_GROWTH = 1.25  # of the time allowed for the drive, where a route outlasts it
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,41 +62,41 @@ def robust_route(
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if not 0 <= deviations <= MOST_DEVIATIONS:
         raise InputError(f"deviations must be from 0 to {MOST_DEVIATIONS:g}, not {deviations}")
-    first_s, last_s = _departures(trip, earliest, latest)
+    first_s, last_s = parse_window(earliest, latest, network.calendar.zone, length_s=0)
     widening = deviations * link_spreads(network, spread)
     own = own_intervals(network.roads, intervals) if intervals else None
     fastest = trip.fastest(last_s).legs[0].path
     ranges = Intervals(trip, (first_s, fastest.arrive_s), widening, own)
-
-    # A path that at its fastest is slower than another at its slowest is neither the answer nor
-    # the answer's rival.
-    corridor = trip.corridor(ranges.of_moves(), ranges.of_arcs(along(fastest.driven))[1].sum())
-    low, high = ranges.of_arcs(corridor)
-    limit = from_source(corridor.graph, high)[TARGET]
-    if np.isinf(limit):
-        raise _closed()
-    corridor, keep = narrowed(corridor, through(corridor.graph, low), limit)
-    found = least_regret(corridor, low[keep], high[keep], method, budget)
-
-    leg = trip.leg(found.rows, first_s)
-    if np.isinf(leg.path.arrive_s):
-        raise _closed()
-    best_s, worst_s = (float(times.sum()) for times in ranges.of_arcs(along(found.rows)))
-    route = Route((leg,), trip.traffic.version, found.examined)
+    while True:
+        found = _solve(ranges, fastest.driven, method, budget)
+        best_s, worst_s = (float(times.sum()) for times in ranges.of_arcs(along(found.rows)))
+        first, last = (trip.leg(found.rows, time) for time in (first_s, last_s))
+        # A slower route is still under way when the span ends, and may meet worse times then.
+        end_s, needed_s = ranges.span[1], _last_entry_s(last.path)
+        if max(first.duration_s, last.duration_s) <= worst_s + _ROUNDING_S or needed_s <= end_s:
+            break
+        drive_s = max(needed_s - last_s + _ROUNDING_S, _LEAST_GROWTH * (end_s - last_s))
+        check_duration(drive_s)
+        ranges = replace(ranges, span=(first_s, last_s + drive_s))
+    route = Route((first,), trip.traffic.version, found.examined)
     optimal = found.bound_s >= found.regret_s
     return RobustRoute(route, found.regret_s, optimal, found.bound_s, best_s, worst_s, method)
 
 
-def _departures(trip: Trip, earliest: Time | None, latest: Time | None) -> tuple[float, float]:
-    zone = trip.network.calendar.zone
-    first_s = parse_time(earliest, zone, "earliest")
-    last_s = first_s if latest is None else parse_time(latest, zone, "latest")
-    if last_s < first_s:
-        raise BadTimeError("latest is before earliest" + (", which is now" * (earliest is None)))
-    if last_s - first_s > LONGEST_SPAN_S:
-        raise LimitError(f"latest may be {LONGEST_SPAN_S // 3600} hours after earliest at most")
-    return first_s, last_s
+def _solve(ranges: Intervals, known: Driven, method: Method, budget: Budget) -> Solution:
+    """A path that at its fastest is slower than another at its slowest is no answer or rival."""
+    corridor = ranges.trip.corridor(ranges.of_moves(), ranges.of_arcs(along(known))[1].sum())
+    low, high = ranges.of_arcs(corridor)
+    limit = from_source(corridor.graph, high)[TARGET]
+    if np.isinf(limit):
+        raise NoRouteError(
+            "no route is safe: a closure with no end begins on the way during the trip"
+        )
+    corridor, keep = narrowed(corridor, through(corridor.graph, low), limit)
+    return least_regret(corridor, low[keep], high[keep], method, budget)
 
 
-def _closed() -> NoRouteError:
-    return NoRouteError("no route is safe: a closure with no end begins on the way during the trip")
+def _last_entry_s(path: Path) -> float:
+    """When the last link is entered, or the one that is closed for good."""
+    entry_s = np.append(path.depart_s, path.driven["exit_s"])[:-1] + path.driven["delay_s"]
+    return float(entry_s.max(initial=path.depart_s, where=np.isfinite(entry_s)))
