@@ -35,6 +35,14 @@ def test_part_of_a_one_way_takes_that_part_of_the_flow(start, end, flow):
     assert assign(problem).flow == pytest.approx(flow)
 
 
+def test_trips_between_two_places_at_one_node_use_no_road():
+    places = [at_node(RING, 1), at_node(RING, 1), at_node(RING, 0)]
+    demand = Demand(np.int32([0, 1, 2, 2]), np.int32([1, 0, 0, 1]), np.float64([100, 10, 1, 2]))
+    result = assign(road_problem(free_turns(RING), road_costs(RING), places, demand))
+    assert result.flow.tolist() == [3, 0, 0]
+    assert not result.unrouted.any()
+
+
 def test_a_turn_delay_counts_in_the_equilibrium():
     """0→1→2 costs 20 + flow / 45 and a delay of 6; 0→2 costs 30 + flow / 30."""
     roads = straight_roads(np.arange(3), [0, 1, 0], [1, 2, 2], [10, 10, 30])

@@ -6,7 +6,6 @@ more link, of constant cost 1, so that the method sees only links.
 """
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -20,6 +19,7 @@ from tidepath.planning.assignment.directions import Biconjugate, dot
 from tidepath.planning.assignment.loading import Loader
 from tidepath.planning.assignment.problem import Problem
 from tidepath.progress import Progress, silent
+from tidepath.threads import core_count
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def assign(
     settings = settings or Settings()
     costs = problem.costs.with_constant_link()
     perceived = costs.marginal() if settings.system_optimum else costs
-    with ThreadPoolExecutor(settings.threads or os.cpu_count()) as pool:
+    with ThreadPoolExecutor(settings.threads or core_count()) as pool:
         loader = Loader(problem, demand_share, pool)
         if start is None:
             flow = loader.load(perceived.at(np.zeros_like(costs.free_flow)))

@@ -31,6 +31,14 @@ def road_problem(
     source = turns.state_count + indices(places)
     sink = source + len(places)
     found = [(zone, place) for zone, place in enumerate(places) if place is not None]
+    # Zones at one node share a sink, which each reaches without driving.
+    sink_at: dict[int, int] = {}
+    at_nodes = np.array([zone for zone, place in found if place.node >= 0], np.int32)
+    sink[at_nodes] = [
+        sink_at.setdefault(place.node, sink[zone]) for zone, place in found if place.node >= 0
+    ]
+    nothing = np.zeros_like(at_nodes)
+    staying = Arcs(source[at_nodes], sink[at_nodes], nothing, *np.zeros((2, len(nothing))))
     starts = _ends([(zone, place.leave_link, place.leave_share) for zone, place in found])
     ends = _ends([(zone, place.reach_link, place.reach_share) for zone, place in found])
     link_count = len(turns.link_state)
@@ -58,7 +66,7 @@ def road_problem(
         ends.share[end] - starts.share[start],
         np.zeros(len(start)),
     )
-    arcs = join_arcs(through, leaving, reaching, within_link)
+    arcs = join_arcs(through, leaving, reaching, within_link, staying)
     return Problem(turns.state_count + 2 * len(places), arcs, costs, source, sink, demand)
 
 
