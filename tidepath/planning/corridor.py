@@ -4,7 +4,7 @@ Each planner proves a limit on some weight of the routes that matter to it. An a
 lightest way over it, by lower bounds, is within the limit; so none of those routes is lost.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -74,10 +74,12 @@ def cut_corridor(
     started or ended there.
     """
     if origin.node == destination.node >= 0:
-        staying = along(np.empty(0, DRIVEN))
-        return Corridor(staying.graph, staying.rows, complete=True)
+        return replace(along(np.empty(0, DRIVEN)), complete=True)
     moves, plain = network.moves, network.plain
     end_tail, end_head, end_rows = _ends(network, origin, destination)
+    standing = np.flatnonzero((end_tail == SOURCE) & (end_head == TARGET) & (shares(end_rows) == 0))
+    if len(standing):  # the ends are one point of a street, which may be faced in two ways
+        return replace(along(end_rows[standing[:1]]), complete=True)
     starts, goals = (nodes[nodes >= _STATE] - _STATE for nodes in (end_head, end_tail))
     unguided = np.zeros(network.state_count)
     behind, limited_behind = _reach(plain.forward, weight, unguided, starts, limit)
@@ -95,9 +97,8 @@ def cut_corridor(
 def narrowed(corridor: Corridor, lightest: F64, limit: float) -> tuple[Corridor, Bools]:
     """Cut again by tighter bounds, given the lightest way over each arc. Says which arcs stay."""
     keep = within(lightest, limit)
-    kept = corridor.keeping(keep)
     complete = corridor.complete and not np.isfinite(lightest[~keep]).any()
-    return Corridor(kept.graph, kept.rows, complete), keep
+    return replace(corridor.keeping(keep), complete=complete), keep
 
 
 def _reach(way: Side, weight: F64, guide: F64, roots: I32, limit: float) -> tuple[F64, bool]:

@@ -168,6 +168,13 @@ def test_routes_loop_only_where_turn_rules_demand_it(city, no_turn, expected):
     assert {letters(town, one.route) for one in found.routes} == expected
 
 
+def test_staying_in_mid_street_is_one_route(city):
+    town = city("A-1-B")
+    found = town.router.ranked_routes(town.place("1"), town.place("1"))
+    assert [one.expected_s for one in found.routes] == [0]
+    assert found.optimal
+
+
 def test_on_a_grid_of_ties_routes_can_be_made_to_differ():
     router = grid_model(12, lambda _: [(0, 30)]).router()
     found = router.ranked_routes(0, 143, depart_at=START, max_overlap=0.3, budget_s=10)

@@ -67,7 +67,8 @@ def ranked_routes(
 ) -> RankedRoutes:
     """See `Router.ranked_routes`."""
     budget, network = Budget(budget_s), trip.network
-    _check(operator.index(count), criterion, max_overlap, deadline)
+    count = operator.index(count)
+    _check(count, criterion, max_overlap, deadline)
     zone = network.calendar.zone
     depart_s = parse_time(depart_at, zone, "depart_at")
     deadline_s = None if deadline is None else parse_time(deadline, zone, "deadline")
