@@ -13,6 +13,7 @@ from tests.reference import DAY, random_model
 from tests.search.test_fastest import BERLIN, LIMITS, SEAMS
 from tidepath.core.prepare import prepare
 from tidepath.errors import BadPlaceError, InputError, LimitError, UnknownNodeError
+from tidepath.matrix import MatrixQuery, locate_stops
 from tidepath.route import to_json
 from tidepath.times import parse_time
 
@@ -123,11 +124,16 @@ def test_a_network_without_lengths_has_no_distances(city):
     assert np.isnan(matrix.distances_m).all()
 
 
-@pytest.mark.parametrize("time", ["depart_at", "arrive_by"])
-def test_blocks_make_up_the_whole(time, monkeypatch):
+def query_of(router, sources, targets, by_arrival=False):
+    stops = locate_stops(router.locate, sources, targets)
+    return MatrixQuery(router.traffic, router.spaces, *stops, NOW, by_arrival)
+
+
+@pytest.mark.parametrize("by_arrival", [False, True])
+def test_blocks_make_up_the_whole(by_arrival, monkeypatch):
     monkeypatch.setattr("tidepath.matrix._BLOCK_CELLS", 1)
     monkeypatch.setattr("tidepath.matrix.core_count", lambda: 2)
-    query = random_model(2).router().matrix_query(range(30), range(15, 40), **{time: NOW})
+    query = query_of(random_model(2).router(), range(30), range(15, 40), by_arrival)
     joined, blocks = np.zeros((30, 25)), list(query.blocks())
     for rows, columns, block in blocks:
         joined[rows, columns] = block.durations_s
@@ -150,4 +156,4 @@ def test_refusals_name_their_cause():
     with pytest.raises(InputError, match="another router"):
         router.matrix([0], traffic=line().router().traffic)
     with pytest.raises(LimitError, match="fewer sources"):
-        router.matrix_query([0] * 1000, [3]).answer(most_steps=1000)
+        query_of(router, [0] * 1000, [3]).answer(most_steps=1000)

@@ -50,6 +50,20 @@ def test_each_fault_has_its_own_error(options, error, cause):
         router.route(**{"origin": 0, "destination": 1, **options})
 
 
+def test_via_points_may_be_an_array_and_their_stop_one_number(city):
+    town = city("A---B---C")
+    via = np.array([town.lonlat("B"), town.lonlat("C")])
+    assert [leg.stop_s for leg in town.route("A", "A", via=via, stop_s=60).legs] == [60, 60, 0]
+
+
+def test_a_location_of_a_larger_network_and_an_unknown_geometry_are_refused(city):
+    small, large = city("A---B"), city("A-B-C-D-E").router
+    with pytest.raises(tidepath.BadPlaceError, match="another network"):
+        small.router.route(1, large.locate(5))
+    with pytest.raises(tidepath.InputError, match="geometry must be one of"):
+        small.route("A", "B").body("polyline")
+
+
 def test_a_trip_to_the_same_node_is_empty():
     route = Model(3, [(0, 1, FLAT)]).router().route(2, 2, arrive_by=NOW)
     assert (route.duration_s, route.distance_m, route.nodes) == (0, 0, [2])

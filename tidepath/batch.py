@@ -12,9 +12,10 @@ from tidepath.network.location import at_node
 from tidepath.network.roads import Roads
 from tidepath.readers.table import Rows, read_table
 from tidepath.readers.table_options import TableOptions
-from tidepath.router import Router, check_search
+from tidepath.router import Router
 from tidepath.search.fastest import Algorithm, find_moves
 from tidepath.times import LATEST_S
+from tidepath.trips import check_search
 
 _PAGE_BYTES = 4096
 _COLUMNS = ("from_node", "to_node", "depart_s")

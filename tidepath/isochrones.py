@@ -17,7 +17,7 @@ from tidepath.route import place_body
 from tidepath.search.outlines import Parts, area_km2, outlines
 from tidepath.search.reach import reached_parts
 from tidepath.search.sweeps import Sweep
-from tidepath.times import Time, format_time, parse_time, to_datetime
+from tidepath.times import Time, format_datetime, parse_time, to_datetime
 
 MOST_MINUTES = 1440
 MOST_CONTOURS = 10  # values of `minutes`
@@ -66,10 +66,9 @@ class Isochrones:
         }
 
     def _feature(self, contour: Isochrone) -> dict[str, Any]:
-        time = format_time(contour.time.timestamp(), self.traffic.network.calendar.zone)
         properties = {
             "minutes": int(contour.minutes) if contour.minutes.is_integer() else contour.minutes,
-            "arrive_by" if self.by_arrival else "depart_at": time,
+            "arrive_by" if self.by_arrival else "depart_at": format_datetime(contour.time),
             "area_km2": round(contour.area_km2, 4),
             "resolution_m": round(contour.resolution_m, 1),
         }

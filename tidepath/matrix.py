@@ -13,7 +13,7 @@ from tidepath.core.network import Network
 from tidepath.errors import InputError, LimitError, TidepathError
 from tidepath.network.location import Location
 from tidepath.network.snapping import Role
-from tidepath.places import Place, parse_place
+from tidepath.places import Place, place_key
 from tidepath.route import place_body
 from tidepath.search.space import Spaces
 from tidepath.search.table import fastest_table
@@ -98,8 +98,7 @@ def locate_stops(
                 locations.append(locate(place, role))
             except TidepathError as error:
                 raise type(error)(f"{name}[{at}]: {error}") from None
-            given = place if isinstance(place, Location) else parse_place(place)
-            numbers.append(keys.setdefault(given, len(keys)))
+            numbers.append(keys.setdefault(place_key(place), len(keys)))
         return Stops(tuple(locations), np.array(numbers, np.int64))
 
     return side(sources, "sources", "origin"), side(targets, "targets", "destination")
@@ -107,6 +106,8 @@ def locate_stops(
 
 @dataclass(frozen=True, eq=False)
 class MatrixQuery:
+    """A matrix of any size, not yet worked out."""
+
     traffic: Traffic
     spaces: Spaces
     sources: Stops
@@ -143,7 +144,7 @@ class MatrixQuery:
         )
 
     def blocks(self) -> Iterator[tuple[slice, slice, Matrix]]:
-        """A matrix of any size in little memory: its rows, or by arrival its columns, in blocks."""
+        """In little memory: its rows, or by arrival its columns, in blocks."""
         sides = self.sources, self.targets
         split, whole = reversed(sides) if self.by_arrival else sides
         size = max(_BLOCK_CELLS // len(whole), 4 * core_count())

@@ -1,11 +1,13 @@
-"""Places as users write them."""
+"""Places as users write them, and where on the network they are."""
 
 import operator
 import re
 from collections.abc import Sequence
 
 from tidepath.errors import BadPlaceError
-from tidepath.network.location import Location
+from tidepath.network.location import Location, at_node
+from tidepath.network.roads import Roads
+from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M, Role, Snapper
 
 # "lon,lat" or (lon, lat); "node:ID" or the id; or a place that is already resolved.
 Place = str | int | Sequence[float] | Location
@@ -29,3 +31,31 @@ def parse_place(place: str | int | Sequence[float]) -> int | tuple[float, float]
         hint = f"; for a node, write node:{shown}" if shown.isdecimal() else ""
         raise BadPlaceError(f"{shown!r} is not a place: write lon,lat or node:ID{hint}") from None
     return lon, lat
+
+
+def place_key(place: Place) -> Location | int | tuple[float, float]:
+    """Equal for places that were given alike, however they were spelt."""
+    return place if isinstance(place, Location) else parse_place(place)
+
+
+def locate_place(
+    roads: Roads,
+    snapper: Snapper,
+    place: Place,
+    role: Role,
+    bearing: float | None = None,
+    bearing_range: float = DEFAULT_BEARING_RANGE,
+    radius_m: float = DEFAULT_RADIUS_M,
+) -> Location:
+    """See `Router.locate`."""
+    if isinstance(place, Location):
+        links = place.leave_link.tolist() + place.reach_link.tolist()
+        if place.node >= roads.node_count or max(links, default=-1) >= roads.link_count:
+            raise BadPlaceError("this location belongs to another network")
+        return place
+    parsed = parse_place(place)
+    if isinstance(parsed, tuple):
+        return snapper.locate(*parsed, bearing, bearing_range, radius_m, role)
+    if bearing is not None:
+        raise BadPlaceError(f"a bearing needs a place written as lon,lat, not node:{parsed}")
+    return at_node(roads, roads.node(parsed))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import orjson
@@ -11,12 +11,14 @@ import orjson
 from tidepath.arrays import F64, I32, I64
 from tidepath.core.network import Network
 from tidepath.directions.steps import Step, steps_of
+from tidepath.errors import InputError
 from tidepath.network.geometry import encode_polyline, nodes_along
 from tidepath.network.location import Location
 from tidepath.search.path import Path
 from tidepath.times import format_time, to_datetime
 
 Geometry = Literal["geojson", "polyline6", "none"]
+_GEOMETRIES = get_args(Geometry)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,6 +151,8 @@ class Route:
         return first.network.roads.node_id[np.concatenate(passed)]
 
     def _geometry(self, form: Geometry) -> dict[str, Any] | str | None:
+        if form not in _GEOMETRIES:
+            raise InputError(f"geometry must be one of {', '.join(_GEOMETRIES)}, not {form!r}")
         if form == "none" or len(self.coordinates) == 0:
             return None
         if form == "polyline6":

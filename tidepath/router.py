@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,22 +12,22 @@ from tidepath.core.live import Traffic, typical_traffic
 from tidepath.core.network import Network
 from tidepath.core.storage import open_network
 from tidepath.departures import Departures, find_departures, parse_window
-from tidepath.errors import BadPlaceError, InputError, LimitError
+from tidepath.errors import BadPlaceError, InputError
 from tidepath.info import NearbyLink, NetworkInfo, describe_network, describe_snap
 from tidepath.links import LinkReport, describe_link
 from tidepath.matching.matcher import DEFAULT_ACCURACY_M
 from tidepath.matching.traces import Match, match_trace, trace_fixes
 from tidepath.matrix import Matrix, MatrixQuery, check_size, locate_stops
 from tidepath.network.changes import Changes
-from tidepath.network.location import Location, at_node
+from tidepath.network.location import Location
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M, Role, Snapper
-from tidepath.places import Place, parse_place
+from tidepath.places import Place, locate_place, place_key
 from tidepath.route import Route
-from tidepath.search.fastest import ALGORITHMS, Algorithm
+from tidepath.search.fastest import Algorithm
 from tidepath.search.space import Spaces
 from tidepath.tiles.layers import Tiles
 from tidepath.times import Time, parse_time, parse_trip_time
-from tidepath.trips import plan_trip
+from tidepath.trips import check_search, plan_trip, stop_times
 
 if TYPE_CHECKING:
     from tidepath.isochrones import Isochrones
@@ -39,10 +39,6 @@ if TYPE_CHECKING:
     from tidepath.planning.scheduled.route import ScheduledRoute
     from tidepath.planning.scheduled.window import Window
     from tidepath.planning.trip import Trip
-
-MOST_VIA_POINTS = 500
-MOST_K = 100.0
-LONGEST_STOP_S = 30 * 86_400
 
 
 def load(folder: Path | str) -> "Router":
@@ -81,14 +77,8 @@ class Router:
         radius_m: float = DEFAULT_RADIUS_M,
     ) -> Location:
         """Find a node, or snap a coordinate to the nearest road that suits its role in a trip."""
-        if isinstance(place, Location):
-            return place
-        parsed = parse_place(place)
-        if isinstance(parsed, tuple):
-            return self.snapper.locate(*parsed, bearing, bearing_range, radius_m, role)
-        if bearing is not None:
-            raise BadPlaceError(f"a bearing needs a place written as lon,lat, not node:{parsed}")
-        return at_node(self.network.roads, self.network.roads.node(parsed))
+        roads = self.network.roads
+        return locate_place(roads, self.snapper, place, role, bearing, bearing_range, radius_m)
 
     def route(
         self,
@@ -96,7 +86,7 @@ class Router:
         destination: Place,
         *,
         via: Sequence[Place] = (),
-        stop_s: Sequence[float] = (),
+        stop_s: float | Sequence[float] = (),
         depart_at: Time | None = None,
         arrive_by: Time | None = None,
         algorithm: Algorithm = "tdcalt",
@@ -112,11 +102,12 @@ class Router:
         search is quicker, and the route takes at most `k` times as long as the best.
         """
         check_search(algorithm, k)
-        stops_s = _stops(stop_s, len(via))
+        stops_s = stop_times(stop_s, len(via))
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
         start = self.locate(origin, "origin", from_bearing, bearing_range, radius_m)
         end = self.locate(destination, "destination", to_bearing, bearing_range, radius_m)
-        if not via and from_bearing == to_bearing and _is_same(origin, destination):
+        is_round_trip = place_key(origin) == place_key(destination) and from_bearing == to_bearing
+        if is_round_trip and len(via) == 0:
             end = start
         places = [start, *(self.locate(place, radius_m=radius_m) for place in via), end]
         with self.spaces.borrowed() as space:
@@ -146,39 +137,14 @@ class Router:
 
         `traffic` is a version of this router's traffic to use in place of the newest.
         """
-        check_size(sources, sources if targets is None else targets)
-        query = self.matrix_query(
-            sources,
-            targets,
-            depart_at=depart_at,
-            arrive_by=arrive_by,
-            distances=distances,
-            traffic=traffic,
-            radius_m=radius_m,
-        )
-        return query.answer()
-
-    def matrix_query(
-        self,
-        sources: Sequence[Place],
-        targets: Sequence[Place] | None = None,
-        *,
-        depart_at: Time | None = None,
-        arrive_by: Time | None = None,
-        distances: bool = True,
-        traffic: Traffic | None = None,
-        radius_m: float = DEFAULT_RADIUS_M,
-    ) -> MatrixQuery:
-        """As `matrix`, of any size and not yet worked out: iterate over its `blocks()`."""
+        targets = sources if targets is None else targets
+        check_size(sources, targets)
         if traffic is not None and traffic.network is not self.network:
             raise InputError("this traffic belongs to another router's network")
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
-        stops = locate_stops(
-            lambda place, role: self.locate(place, role, radius_m=radius_m),
-            sources,
-            sources if targets is None else targets,
-        )
-        return MatrixQuery(traffic or self.traffic, self.spaces, *stops, time, backward, distances)
+        stops = locate_stops(partial(self.locate, radius_m=radius_m), sources, targets)
+        query = MatrixQuery(traffic or self.traffic, self.spaces, *stops, time, backward, distances)
+        return query.answer()
 
     def departures(
         self,
@@ -244,7 +210,7 @@ class Router:
         radius_m: float = DEFAULT_RADIUS_M,
     ) -> list[NearbyLink]:
         """The nearest links, nearest first. A two-way street is two links."""
-        parsed = None if isinstance(at, Location) else parse_place(at)
+        parsed = place_key(at)
         lonlat = parsed if isinstance(parsed, tuple) else self.locate(at).lonlat
         if lonlat is None:
             raise BadPlaceError("this network has no coordinates, so nothing is near a place")
@@ -341,18 +307,12 @@ class Router:
         from tidepath.planning.scheduled.route import scheduled_route
 
         trip = self._trip(origin, destination, radius_m)
-
-        def locate(place: Place) -> Location:
-            """The trip's ends are snapped by their roles, and their windows must lie with them."""
-            if _is_same(place, origin):
-                return trip.origin
-            is_end = _is_same(place, destination)
-            return trip.destination if is_end else self.locate(place, radius_m=radius_m)
-
+        # The trip's ends are snapped by their roles, and their windows must lie with them.
+        ends = {place_key(origin): trip.origin, place_key(destination): trip.destination}
         return scheduled_route(
             trip,
             windows,
-            locate,
+            lambda place: ends.get(place_key(place)) or self.locate(place, radius_m=radius_m),
             depart_at,
             prices(self.network, cost_per_s, cost_per_km),
             wait_cost_per_s,
@@ -369,32 +329,9 @@ class Router:
     def _ends(
         self, origin: Place, destination: Place, radius_m: float
     ) -> tuple[Location, Location]:
-        """Each end is snapped for its role, and one place given twice is snapped once."""
+        """Each end is snapped for its role. A place given twice must be both left and reached."""
+        if place_key(origin) == place_key(destination):
+            place = self.locate(origin, radius_m=radius_m)
+            return place, place
         start = self.locate(origin, "origin", radius_m=radius_m)
-        if _is_same(origin, destination):
-            return start, start
         return start, self.locate(destination, "destination", radius_m=radius_m)
-
-
-def check_search(algorithm: str, k: float) -> None:
-    if algorithm not in ALGORITHMS:
-        raise InputError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
-    if not 1 <= k <= MOST_K:
-        raise InputError(f"k must be from 1, which is exact, to {MOST_K:g}, not {k}")
-
-
-def _stops(stop_s: Sequence[float], via_count: int) -> list[float]:
-    if via_count > MOST_VIA_POINTS:
-        raise LimitError(f"a route takes {MOST_VIA_POINTS} via points at most, not {via_count}")
-    if len(stop_s) not in (0, min(1, via_count), via_count):
-        raise InputError(f"give one stop_s, or one per via point: {len(stop_s)} for {via_count}")
-    if not all(0 <= seconds <= LONGEST_STOP_S for seconds in stop_s):
-        raise InputError(f"stop_s must be from 0 to {LONGEST_STOP_S} seconds")
-    stops = [float(seconds) for seconds in stop_s] or [0.0]
-    return stops if len(stops) == via_count else stops * via_count
-
-
-def _is_same(one: Place, other: Place) -> bool:
-    if isinstance(one, Location) or isinstance(other, Location):
-        return one is other
-    return parse_place(one) == parse_place(other)

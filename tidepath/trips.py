@@ -3,13 +3,39 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from tidepath.core.live import Traffic
-from tidepath.errors import NoRouteError
+from tidepath.errors import InputError, LimitError, NoRouteError
 from tidepath.network.location import Location
 from tidepath.route import Leg, Route
-from tidepath.search.fastest import Algorithm, fastest_path
+from tidepath.search.fastest import ALGORITHMS, Algorithm, fastest_path
 from tidepath.search.path import drive_path
 from tidepath.search.space import Space
+
+MOST_VIA_POINTS = 500
+MOST_K = 100.0
+LONGEST_STOP_S = 30 * 86_400
+
+
+def check_search(algorithm: str, k: float) -> None:
+    if algorithm not in ALGORITHMS:
+        raise InputError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
+    if not 1 <= k <= MOST_K:
+        raise InputError(f"k must be from 1, which is exact, to {MOST_K:g}, not {k}")
+
+
+def stop_times(stop_s: float | Sequence[float], via_count: int) -> list[float]:
+    """The time at each via point, given none, one for all, or one for each."""
+    if via_count > MOST_VIA_POINTS:
+        raise LimitError(f"a route takes {MOST_VIA_POINTS} via points at most, not {via_count}")
+    given = stop_s if isinstance(stop_s, Sequence | np.ndarray) else [stop_s]
+    if len(given) not in (0, min(1, via_count), via_count):
+        raise InputError(f"give one stop_s, or one per via point: {len(given)} for {via_count}")
+    if not all(0 <= seconds <= LONGEST_STOP_S for seconds in given):
+        raise InputError(f"stop_s must be from 0 to {LONGEST_STOP_S} seconds")
+    stops = [float(seconds) for seconds in given] or [0.0]
+    return stops if len(stops) == via_count else stops * via_count
 
 
 def plan_trip(

@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -54,10 +55,11 @@ def matrix(
     encoding: EncodingOption = None,
 ) -> None:
     """Write the travel time and distance from each source to each target."""
-    from tidepath.matrix import check_size
+    from tidepath.matrix import MatrixQuery, check_size, locate_stops
     from tidepath.readers.table_writer import write_table
     from tidepath.route import to_json
     from tidepath.router import load
+    from tidepath.times import parse_trip_time
 
     options = table_options(column, None, decimal, encoding)
     rows = _side(sources, origins, options, "--sources or --from")
@@ -68,14 +70,10 @@ def matrix(
         if out is not None:
             raise InputError("--out writes CSV and --json prints; give one of them")
         check_size(rows.places, columns.places)
-    query = load(folder).matrix_query(
-        rows.places,
-        columns.places,
-        depart_at=depart_at,
-        arrive_by=arrive_by,
-        distances=distances,
-        radius_m=radius_m,
-    )
+    router = load(folder)
+    time, by_arrival = parse_trip_time(depart_at, arrive_by, router.network.calendar.zone)
+    stops = locate_stops(partial(router.locate, radius_m=radius_m), rows.places, columns.places)
+    query = MatrixQuery(router.traffic, router.spaces, *stops, time, by_arrival, distances)
     header = ["source", "target", "duration_s", *["distance_m"] * distances]
     if as_json:
         print(to_json(query.answer().body()).decode())

@@ -1,5 +1,6 @@
 """The two kinds of tile: `roads`, which never changes, and `traffic` at a time."""
 
+import operator
 from functools import cached_property
 
 import numpy as np
@@ -95,8 +96,9 @@ class Tiles:
 
 
 def _checked(zoom: int, column: int, row: int) -> Tile:
+    zoom, column, row = map(operator.index, (zoom, column, row))
     if not 0 <= zoom <= MOST_ZOOM:
         raise InputError(f"a tile's zoom must be from 0 to {MOST_ZOOM}")
     if not (0 <= column < 1 << zoom and 0 <= row < 1 << zoom):
         raise InputError(f"at zoom {zoom}, a tile's x and y must be from 0 to {(1 << zoom) - 1}")
-    return Tile(int(zoom), int(column), int(row))
+    return Tile(zoom, column, row)

@@ -7,9 +7,9 @@ from tidepath.core.live import Traffic
 from tidepath.network.location import Location
 from tidepath.network.snapping import Role
 from tidepath.passing import plan_passing_trip
-from tidepath.router import MOST_VIA_POINTS, Router
+from tidepath.router import Router
 from tidepath.times import parse_trip_time
-from tidepath.trips import plan_trip
+from tidepath.trips import MOST_VIA_POINTS, plan_trip
 
 from .errors import OsrmError
 from .legs import route_body

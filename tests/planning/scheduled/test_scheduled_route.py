@@ -240,6 +240,12 @@ def test_a_round_trip_calls_at_its_stops_in_order():
     assert (found.route.duration_s, found.cost) == (140, pytest.approx(80 + 0.5 * 55))
 
 
+def test_a_round_trip_starts_on_a_road_that_it_can_come_back_to(city):
+    town = city("A>1>B---C---D")
+    found = town.router.scheduled_route(town.place("1"), town.place("1"), [Window(town.place("D"))])
+    assert letters(town, found.route) == "BCDCB"
+
+
 def test_out_of_time_it_gives_a_feasible_schedule_and_a_true_bound():
     model = grid_model(4, wandering)
     ask = functools.partial(model.router().scheduled_route, 0, 15, depart_at=0, step_s=STEP)

@@ -9,9 +9,8 @@ import numpy as np
 from tidepath.functions.batch import DAY_S
 from tidepath.network.calendar import EPOCH, FIRST_DAY
 from tidepath.network.dataset import Dataset
-from tidepath.network.location import at_node
 from tidepath.network.snapping import Role, Snapper
-from tidepath.places import parse_place
+from tidepath.places import locate_place
 from tidepath.planning.audit.input_times import profiles_of
 from tidepath.planning.audit.repairs import Repair
 from tidepath.times import to_datetime
@@ -25,11 +24,8 @@ class Trip(NamedTuple):
 
 def junction_at(dataset: Dataset, place: str, role: Role) -> int:
     """The id of the junction at a place, or at the nearer end of the link that it lies on."""
-    roads, parsed = dataset.roads, parse_place(place)
-    if isinstance(parsed, tuple):
-        location = Snapper(roads, dataset.turns).locate(*parsed, role=role)
-    else:
-        location = at_node(roads, roads.node(parsed))
+    roads = dataset.roads
+    location = locate_place(roads, Snapper(roads, dataset.turns), place, role)
     links = np.concatenate([location.leave_link, location.reach_link])
     shares = np.concatenate([location.leave_share, location.reach_share])
     if len(links) == 0:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from tidepath.planning.scheduled.labels import Found
 from tidepath.planning.scheduled.layout import Layout, Terms
 from tidepath.planning.trip import Trip
 from tidepath.route import Leg
-from tidepath.times import format_time, to_datetime
+from tidepath.times import format_datetime, to_datetime
 
 
 @dataclass(frozen=True)
@@ -26,14 +25,12 @@ class Call:
     depart_at: datetime
 
     def body(self) -> dict[str, Any]:
-        zone = self.arrive_at.tzinfo
-        assert isinstance(zone, ZoneInfo)
         return {
             "window": self.window,
-            "arrive_at": format_time(self.arrive_at.timestamp(), zone),
+            "arrive_at": format_datetime(self.arrive_at),
             "wait_s": round(self.wait_s, 3),
             "stop_s": self.stop_s,
-            "depart_at": format_time(self.depart_at.timestamp(), zone),
+            "depart_at": format_datetime(self.depart_at),
         }
 
 
