@@ -78,7 +78,7 @@ def describe_network(network: Network) -> NetworkInfo:
         states=network.state_count,
         core_states=hierarchy.graph.core_size,
         shortcuts=len(hierarchy.graph.floor_s),
-        breakpoints=len(hierarchy.typical.points),
+        breakpoints=int(hierarchy.typical.first[-1]),
         limits=network.limits._asdict(),
         report=dict(network.report),
     )

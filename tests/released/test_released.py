@@ -20,7 +20,7 @@ import pytest
 import tidepath
 from tests.live import NOW
 from tests.released.interface import RECORD, breaks, describe
-from tidepath.core.storage import FILE_NAME
+from tidepath.core.storage import FILE_NAME, FORMAT_VERSION
 from tidepath.traffic import log
 
 HERE = Path(__file__).parent
@@ -36,10 +36,10 @@ def test_a_loss_or_a_new_demand_is_a_break():
     assert list(breaks(before, now)) == ["f lost a", "f needs b", "g is gone"]
 
 
-@pytest.fixture
-def router(tmp_path):
-    (tmp_path / FILE_NAME).write_bytes(lzma.decompress((HERE / "network-1.xz").read_bytes()))
-    return tidepath.load(tmp_path)
+def stored_router(folder, version):
+    sample = HERE / f"network-{version}.xz"
+    (folder / FILE_NAME).write_bytes(lzma.decompress(sample.read_bytes()))
+    return tidepath.load(folder)
 
 
 def check_the_town(router):
@@ -53,8 +53,9 @@ def check_the_town(router):
     assert router.route(*route.coordinates[[0, -1]], arrive_by=route.arrive_at).nodes == route.nodes
 
 
-def test_a_network_of_format_1_opens(router):
-    check_the_town(router)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_network_of_each_format_opens(tmp_path, version):
+    check_the_town(stored_router(tmp_path, version))
 
 
 def test_profiles_of_format_1_build(cli, tmp_path):
@@ -62,13 +63,13 @@ def test_profiles_of_format_1_build(cli, tmp_path):
     check_the_town(tidepath.load(tmp_path))
 
 
-def test_a_traffic_log_of_format_1_opens_and_goes_on(router, rig, redis_client):
+def test_a_traffic_log_of_format_1_opens_and_goes_on(tmp_path, rig, redis_client):
     stored = json.loads((HERE / "traffic-log-1.json").read_text())
     redis_client.hset(log.HEAD, mapping=stored["head"])
     redis_client.set(log.SNAPSHOT, b64decode(stored["snapshot"]))
     for name, entry in stored["entries"].items():
         redis_client.xadd(log.ENTRIES, {"entry": b64decode(entry)}, id=name)
-    live = rig(router.network)
+    live = rig(stored_router(tmp_path, 1).network)
     live.post("from_node,to_node,travel_time_s\n2,1,25")
     assert live.router.traffic.version == int(stored["head"]["version"]) + 1
     assert live.seconds(2, 3) == pytest.approx(30, rel=0.05)

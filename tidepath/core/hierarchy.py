@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tidepath.arrays import I32, U8, U16, indices, offsets
+from tidepath.core import series
 from tidepath.core.graph import Graph, side
-from tidepath.core.shortcuts import LOSES, Work, gather_points
-from tidepath.errors import InputError
-from tidepath.functions.periodic import POINT, points_until
+from tidepath.core.shortcuts import LOSES, PlainArcs, Work
+from tidepath.functions.periodic import points_until
 from tidepath.jit import loop
 from tidepath.network.timetable import Typical
 
@@ -48,8 +48,11 @@ class Hierarchy(NamedTuple):
     level: I32  # per state; an arc's options meet below the level of both its ends
 
 
-def assemble(work: Work, nearby_order: I32) -> tuple[Hierarchy, I32]:
-    """The hierarchy, and each state's number in it: the core first, all in `nearby_order`."""
+def assemble(work: Work, plain: PlainArcs, nearby_order: I32) -> tuple[Hierarchy, I32, Typical]:
+    """The hierarchy, each state's number in it, and the links' functions among its points.
+
+    The core's states come first, and all are in `nearby_order`.
+    """
     in_core = work.states["rank"] < 0
     order = nearby_order[np.argsort(~in_core[nearby_order], kind="stable")]
     number = _inverse(order)
@@ -59,23 +62,29 @@ def assemble(work: Work, nearby_order: I32) -> tuple[Hierarchy, I32]:
     descends = level[tail] > level[head]
     arc_order = np.argsort(2 * np.where(descends, head, tail).astype(np.int64) + descends)
     arcs, tail, head = work.arcs[arc_order], tail[arc_order], head[arc_order]
-    first = offsets(arcs["size"])
-    if first[-1] >= 2**31:
-        raise InputError("the shortcuts have over 2^31 breakpoints; lower the breakpoint limit")
-    points = np.empty(first[-1], POINT)
-    gather_points(arcs, work.points, points)
-
     graph = Graph(
         forward=side(tail, head, len(order), level[tail] <= level[head]),
         backward=side(head, tail, len(order), level[tail] >= level[head]),
         floor_s=arcs["floor_s"].copy(),
         core_size=int(in_core.sum()),
     )
-    typical = Typical(work.timeline, first.astype(np.int32), points)
     options = _options(work, _inverse(arc_order))
-    return Hierarchy(
-        graph, typical, _index(graph, typical), options, level.astype(np.int32)
-    ), number
+    own = series.Functions(arcs["start"].copy(), arcs["size"].copy(), work.points)
+    legs = _single_legs(options, own, np.minimum(level[tail], level[head]), graph, plain)
+    typical, links = series.store(own, legs, plain.links)
+    index = _index(graph, typical)
+    return Hierarchy(graph, typical, index, options, level.astype(np.int32)), number, links
+
+
+def _single_legs(
+    options: Options, own: series.Functions, level: I32, graph: Graph, plain: PlainArcs
+) -> series.Legs:
+    """The arcs that may become a series. The core's are read too often for that."""
+    may = (options.contenders == 1) & (own.size > 1)
+    may[: graph.forward.first[graph.core_size]] = False
+    arcs = np.flatnonzero(may).astype(np.int32)
+    arcs = arcs[np.argsort(level[arcs], kind="stable")]
+    return series.Legs(arcs, options.legs[options.first[arcs]], plain.link, plain.delay_s)
 
 
 def _index(graph: Graph, typical: Typical) -> PointIndex:

@@ -21,7 +21,7 @@ from tidepath.network.turns import Turns, free_turns
 from tidepath.network.typical import lay_profiles
 from tidepath.progress import Progress, silent
 
-_PLAIN_LANDMARKS = 8  # for ALT and TDALT; each costs eight bytes a state
+_PLAIN_LANDMARKS = 4  # for ALT and TDALT; each costs eight bytes a state
 
 
 def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress = silent) -> Network:
@@ -37,8 +37,8 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
     arcs = PlainArcs(
         turns.arc_tail, turns.arc_head, turns.arc_link, turns.arc_delay_s, floor_s, typical
     )
-    hierarchy, number = assemble(
-        contract(arcs, turns.state_count, limits, progress), _nearby_order(turns)
+    hierarchy, number, typical = assemble(
+        contract(arcs, turns.state_count, limits, progress), arcs, _nearby_order(turns)
     )
     moves = Moves(
         number[turns.arc_tail],

@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 from tidepath.core.network import Network
 from tidepath.errors import FileError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 is the same, but stores no shortcut as a series
 FILE_NAME = "network.tidepath"
 
 _MAGIC = b"TIDEPATH"
@@ -120,8 +120,10 @@ def _map(folder: Path | str) -> tuple[Path, dict[str, Any], memoryview]:
         raise FileError(path, f"cannot read the network: {error.strerror}") from error
     try:
         _, version, length = _PREFIX.unpack_from(memory)
-        if version != FORMAT_VERSION:
-            cause = f"the network has format {version}, and this Tidepath reads {FORMAT_VERSION}"
+        if not 1 <= version <= FORMAT_VERSION:
+            cause = (
+                f"the network has format {version}, and this Tidepath reads 1 to {FORMAT_VERSION}"
+            )
             raise FileError(path, f"{cause}; upgrade Tidepath, or build the network again")
         header = json.loads(bytes(memory[_PREFIX.size : _PREFIX.size + length]))
         header["build_id"]

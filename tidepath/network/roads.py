@@ -79,16 +79,27 @@ class Roads:
     def has_coordinates(self) -> bool:
         return len(self.node_lonlat) > 0
 
+    @property
+    def _is_straight(self) -> bool:
+        """Whether each link is one segment. Most indexes are then arrays that exist already."""
+        return self.segment_count == self.link_count
+
     @cached_property
     def link_head(self) -> I32:
+        if self._is_straight:
+            return self.segment_head
         return self.segment_head[self.link_first_segment[1:] - 1]
 
     @cached_property
     def segment_link(self) -> I32:
+        if self._is_straight:
+            return self.link_first_segment[:-1]
         return np.repeat(indices(self.link_tail), np.diff(self.link_first_segment))
 
     @cached_property
     def segment_tail(self) -> I32:
+        if self._is_straight:
+            return self.link_tail
         tail = np.roll(self.segment_head, 1)
         tail[self.link_first_segment[:-1]] = self.link_tail
         return tail
@@ -96,6 +107,8 @@ class Roads:
     @cached_property
     def segment_start(self) -> F32:
         """The share of its link that lies behind the segment's tail."""
+        if self._is_straight:
+            return np.zeros(self.link_count, np.float32)
         start = np.roll(self.segment_end, 1)
         start[self.link_first_segment[:-1]] = 0
         return start

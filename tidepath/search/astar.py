@@ -22,6 +22,7 @@ from tidepath.functions.polyline import evaluate
 from tidepath.jit import loop, prefetch, step
 from tidepath.network.patches import expect_patch, patch_rows
 from tidepath.network.timeline import tick_at
+from tidepath.network.timetable import expect_terms
 from tidepath.search.bounds import lower_bound, reset_aim, widen_aim
 from tidepath.search.costs import Costs, cross, expect
 from tidepath.search.space import Space
@@ -134,6 +135,8 @@ def _climb(search: Search, start_label: float, starts: range) -> None:
         time = space.labels[state].time
         for at in range(side.first[state], side.first[state + 1]):
             expect(search.costs, side.arc[at])
+        for at in range(side.first[state], side.first[state + 1]):
+            expect_terms(search.costs.shortcuts.typical, side.arc[at])
         for at in range(side.first[state], side.first[state + 1]):
             arc = side.arc[at]
             far = side.far[arc]

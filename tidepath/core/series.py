@@ -1,0 +1,97 @@
+"""Stores most shortcuts as a short series of other functions, in place of their own breakpoints.
+
+A shortcut has about the breakpoints of all its links, so every level of the hierarchy would repeat
+them. One with a single contender is just its two legs, and they may be a series themselves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tidepath.arrays import F32, I32, I64, offsets
+from tidepath.errors import InputError
+from tidepath.functions.periodic import POINT, Points
+from tidepath.jit import loop, step
+from tidepath.network.timetable import DELAY, MOST_TERMS, Typical
+
+_POINTS_PER_TERM = 2  # a series must be at least this much smaller than the function
+
+
+class Functions(NamedTuple):
+    """Function `f` has the `size[f]` points from `start[f]` on."""
+
+    start: I64
+    size: I32
+    points: Points
+
+
+class Legs(NamedTuple):
+    """What the arcs in `arcs` are made of, each listed after its legs."""
+
+    arcs: I32
+    legs: I32  # per listed arc, as in `Options`
+    move_link: I32
+    move_delay_s: F32
+
+
+def store(own: Functions, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
+    """The functions of the arcs and of the links, in one array of points."""
+    count = len(own.size)
+    room = np.empty(MOST_TERMS * (len(legs.arcs) + 2), POINT)
+    series = Functions(np.zeros(count, np.int64), np.zeros(count, np.int32), room)
+    _list_terms(own, legs, series)
+    ends = offsets(np.append(np.where(series.size, series.size, own.size), np.diff(links.first)))
+    if ends[-1] >= 2**31:
+        raise InputError("the shortcuts have over 2^31 breakpoints; lower the breakpoint limit")
+    first, points = ends.astype(np.int32), np.empty(ends[-1], POINT)
+    _fill(own, series, first, points)
+    points[first[count] :] = links.points
+    timeline = links.timeline
+    return Typical(timeline, first[: count + 1], points), Typical(timeline, first[count:], points)
+
+
+@loop
+def _list_terms(own: Functions, legs: Legs, series: Functions) -> None:
+    """Here a term names a function by its number. The links' numbers follow the arcs'."""
+    terms, used = series.points, 0
+    for at in range(len(legs.arcs)):
+        arc, start = legs.arcs[at], used
+        if legs.legs[at, 1] < 0:
+            move = legs.legs[at, 0]
+            used = _add(terms, start, used, DELAY, legs.move_delay_s[move])
+            used = _add(terms, start, used, len(own.size) + legs.move_link[move], 0.0)
+        else:
+            for leg in legs.legs[at]:
+                if own.size[leg] == 1:
+                    used = _add(terms, start, used, DELAY, own.points[own.start[leg]].value_s)
+                elif series.size[leg] == 0:
+                    used = _add(terms, start, used, leg, 0.0)
+                for term in range(series.start[leg], series.start[leg] + series.size[leg]):
+                    used = _add(terms, start, used, terms[term].tick, terms[term].value_s)
+        if used - start <= min(MOST_TERMS, own.size[arc] // _POINTS_PER_TERM):
+            series.start[arc], series.size[arc] = start, used - start
+        else:
+            used = start
+
+
+@step
+def _add(terms: Points, start: int, used: int, function: int, delay_s: float) -> int:
+    if function == DELAY and used > start and terms[used - 1].tick == DELAY:
+        terms[used - 1].value_s += delay_s
+    elif function != DELAY or delay_s > 0:
+        terms[used].tick, terms[used].value_s = function, delay_s
+        used += 1
+    return used
+
+
+@loop
+def _fill(own: Functions, series: Functions, first: I32, points: Points) -> None:
+    for arc in range(len(own.size)):
+        source = series if series.size[arc] > 0 else own
+        for at in range(source.size[arc]):
+            points[first[arc] + at] = source.points[source.start[arc] + at]
+        for at in range(first[arc], first[arc] + series.size[arc]):
+            term = points[at]
+            if term.tick != DELAY:
+                start, end = first[term.tick], first[term.tick + 1]
+                term.tick, term.value_s = DELAY - 1 - start, end - start
