@@ -3,7 +3,7 @@
     python -m benchmarks.soak [--minutes 20] [--seed 0]
 
 It fails on a wrong answer, a failed query, a lost write, or memory that is not level. query-1 is
-spared until the end, and the updater after the first 40% of the run, so that a leak can show.
+spared until the end, and the updater after the first 35% of the run, so that a leak can show.
 Last, Redis, the updater and both replicas are killed at once, and the writes must come back from
 the disk. The load is light and goes to this machine. In a run of a few minutes, memory that is
 still warming up may count as growth.
@@ -33,8 +33,9 @@ from benchmarks.soak_load import PATIENCE_S, Asker, FaultError, Tally, Writer
 from tidepath.core.storage import open_network
 
 _PARTS = ("query-1", "updater", "monitor", "nginx", "redis")  # whose memory must be level
-_UPDATER_SPARED_FROM = 0.4  # this and the windows are shares of the run
-_WINDOWS = (0.45, 0.55), (0.9, 1.0)
+_UPDATER_SPARED_FROM = 0.35  # this and the next two are shares of the run
+_CYCLE = 0.1  # of the feeds. Each window spans one, so that both hold as much live traffic
+_WINDOWS = (0.4, 0.4 + _CYCLE), (1 - _CYCLE, 1.0)
 _MOST_GROWTH_MB = 5.0
 _QUERY_PAUSE_S, _WRITE_PAUSE_S, _KILL_PAUSE_S = 0.08, 0.5, 20.0
 
@@ -146,7 +147,10 @@ def soak(state: Path, minutes: float, seed: int) -> Tally:
         roads = open_network(state / "network").roads
         with httpx.Client(base_url=url, headers=headers, trust_env=False, timeout=90) as http:
             run = Soak(Platform(state, http, tally), tally, 60 * minutes, seed)
-            run.run(Asker(http, roads, tally, seed), Writer(http, roads, tally, seed))
+            run.run(
+                Asker(http, roads, tally, seed),
+                Writer(http, roads, tally, seed, _CYCLE * 60 * minutes),
+            )
     rows = [(name, f"{count:,}") for name, count in sorted(tally.counts.items())]
     rows += [*run.judge_memory(), ("Faults", str(len(tally.faults)))]
     print(table(["Measure", f"In {minutes:g} minutes"], rows))

@@ -130,10 +130,14 @@ class Promise(NamedTuple):
 class Writer:
     """Slows and restores some watched roads in turn, and sends feeds about the others.
 
-    A write is checked once it is acknowledged, and again before the road's next write.
+    A write is checked once it is acknowledged, and again before the road's next write. The feeds
+    pile up for `cycle_s`, and are then undone.
     """
 
-    def __init__(self, http: httpx.Client, roads: Roads, tally: Tally, seed: int) -> None:
+    def __init__(
+        self, http: httpx.Client, roads: Roads, tally: Tally, seed: int, cycle_s: float
+    ) -> None:
+        self._cycle_s, self._undo_at = cycle_s, time.monotonic() + cycle_s
         self._http, self._tally, self._random = http, tally, random.Random(seed)
         self._others = _lone_roads(roads)
         self._random.shuffle(self._others)
@@ -182,8 +186,9 @@ class Writer:
         return Promise(done["traffic_version"], round(time.time()) + 240)
 
     def _feed(self) -> None:
-        if self._random.random() < 0.02:
-            self._write("DELETE", _OBSERVATIONS, {"feed": "soak"})
+        if time.monotonic() > self._undo_at:
+            if self._write("DELETE", _OBSERVATIONS, {"feed": "soak"}):
+                self._undo_at += self._cycle_s
             return
         kind, ahead_s = self._random.choice((("live", 0), ("short_term", 900), ("mid_term", 3600)))
         rows = [

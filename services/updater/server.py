@@ -21,6 +21,7 @@ from tidepath.traffic.updater import Updater
 from tidepath.traffic.warm_up import warm_up
 
 from ..logs import start_logging
+from ..memory import share_one_heap
 from ..ports import listen
 from ..serving import run
 from .app import create_app
@@ -46,6 +47,7 @@ class Settings:
 
 
 def serve(settings: Settings) -> None:
+    share_one_heap()
     listener = listen(settings.host, settings.port)
     start_logging("updater", settings.log_level)
     sources = read_sources(settings.feeds) if settings.feeds else {}

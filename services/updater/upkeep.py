@@ -9,6 +9,8 @@ from tidepath.errors import FileError, TidepathError
 from tidepath.traffic.embedded import EmbeddedRedis
 from tidepath.traffic.updater import Updater
 
+from ..memory import release_memory
+
 _EVERY_S = 0.5
 
 _log = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ class Upkeep:
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(_EVERY_S):
             self.once()
+            release_memory()
 
     def once(self) -> None:
         try:
