@@ -14,6 +14,10 @@ class TidepathError(Exception):
         """What a program may want besides the code. They are fields of a problem document."""
         return {}
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Lets an error pass between processes, whatever its class's constructor takes."""
+        return type(self).__new__, (type(self), *self.args), vars(self)
+
 
 class InputError(TidepathError, ValueError):
     """An argument or a request that cannot be used."""

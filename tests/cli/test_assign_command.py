@@ -31,6 +31,12 @@ def network(cli, saved, tmp_path):
     return tmp_path / "net"
 
 
+def test_says_when_tolls_and_lengths_count_for_nothing(cli, shared):
+    files = [shared / f"data/tntp/Braess_{kind}.tntp" for kind in ("net", "trips")]
+    assert "--distance-weight" in cli("assign", *files).err
+    assert "--distance-weight" not in cli("assign", *files, "--distance-weight", 0.04).err
+
+
 def test_assigns_tntp_files_and_writes_flows(cli, shared, tmp_path):
     files = [shared / f"data/tntp/SiouxFalls_{kind}.tntp" for kind in ("net", "trips")]
     outputs = "--flows", tmp_path / "f.csv", "--geojson", tmp_path / "f.geojson"

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 _OUTPUT, _TNTP, _BUILT = "Output", "TNTP networks", "Built networks"
 _SHOWN_UNROUTED = 5
+_TIME_ALONE = (
+    "A link costs its time alone, as the file gives tolls and lengths no weight "
+    "(--toll-weight, --distance-weight)."
+)
 
 
 def assign(
@@ -101,6 +105,8 @@ def assign(
             "built", profiles=profiles, capacity=capacity, alpha=alpha, beta=beta, column=column
         )
         study = tntp_study(network, trips, toll_weight, distance_weight, nodes)
+        if toll_weight is None and distance_weight is None and not study.problem.costs.fixed.any():
+            print(_TIME_ALONE, file=sys.stderr)
     lines = study.lines() if geojson else ()
 
     with shown_progress() as progress:

@@ -13,6 +13,10 @@ import typer
 from tidepath.cli.display import say, say_facts, shown_progress
 from tidepath.cli.inputs import InputArgument, with_input_options
 from tidepath.cli.options import check_outputs
+from tidepath.cli.trip_options import (
+    OptionalFrom,
+    OptionalTo,
+)
 from tidepath.errors import InputError
 from tidepath.readers.table_options import parse_columns
 
@@ -22,7 +26,6 @@ if TYPE_CHECKING:
 
 _LISTED_REPAIRS = 100
 _SHOWN_REPAIRS = 10
-_PLACE = "lon,lat or node:ID."
 _VERDICTS = {
     True: "the engine's time is the optimum",
     None: "open: the engine's time lies within the gap; raise --time-limit",
@@ -34,8 +37,8 @@ _VERDICTS = {
 def audit(
     settings: "BuildOptions",
     source: InputArgument,
-    origin: Annotated[str | None, typer.Option("--from", metavar="PLACE", help=_PLACE)] = None,
-    destination: Annotated[str | None, typer.Option("--to", metavar="PLACE", help=_PLACE)] = None,
+    origin: OptionalFrom = None,
+    destination: OptionalTo = None,
     depart_at: Annotated[str, typer.Option(metavar="TIME", help="As for `route`.")] = "now",
     worst: Annotated[
         int, typer.Option(min=0, metavar="N", help="With no trip given: the N largest repairs.")

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import PLACE, TIME, RadiusOption
+from tidepath.cli.trip_options import (
+    TIME,
+    FromOption,
+    Geometry,
+    RadiusOption,
+    ToOption,
+)
 
 if TYPE_CHECKING:
     from tidepath.departures import Departures
@@ -18,14 +24,14 @@ _BAR_WIDTH = 40
 
 def departures(
     folder: NetworkArgument,
-    origin: Annotated[str, typer.Option("--from", metavar="PLACE", help=PLACE)],
-    destination: Annotated[str, typer.Option("--to", metavar="PLACE", help=PLACE)],
+    origin: FromOption,
+    destination: ToOption,
     earliest: Annotated[str, typer.Option(metavar="TIME", help=TIME)] = "now",
     latest: Annotated[
         str | None, typer.Option(metavar="TIME", help="A day after --earliest by default.")
     ] = None,
     radius_m: RadiusOption = 5000,
-    geometry: Literal["geojson", "polyline6", "none"] = "geojson",
+    geometry: Geometry = "geojson",
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the body of /v1/departures.")
     ] = False,

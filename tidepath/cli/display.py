@@ -30,9 +30,8 @@ def shown_progress() -> Iterator[Progress]:
 
 
 def say(text: str) -> None:
-    """Print a line, whatever characters the terminal lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    """Print a line at once, so that in a log it keeps its place among those of progress."""
+    print(text, flush=True)
 
 
 def say_facts(facts: Iterable[tuple[str, str]]) -> None:

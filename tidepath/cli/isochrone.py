@@ -6,7 +6,12 @@ from typing import Annotated
 import typer
 
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import PLACE, TIME, RadiusOption
+from tidepath.cli.trip_options import (
+    TIME,
+    OptionalFrom,
+    OptionalTo,
+    RadiusOption,
+)
 
 _SERIES = f"{TIME} Repeat it for a series."
 
@@ -14,8 +19,8 @@ _SERIES = f"{TIME} Repeat it for a series."
 def isochrone(
     folder: NetworkArgument,
     minutes: Annotated[list[float], typer.Option(help="The longest trip. Repeatable.")],
-    origin: Annotated[str | None, typer.Option("--from", metavar="PLACE", help=PLACE)] = None,
-    destination: Annotated[str | None, typer.Option("--to", metavar="PLACE", help=PLACE)] = None,
+    origin: OptionalFrom = None,
+    destination: OptionalTo = None,
     depart_at: Annotated[list[str] | None, typer.Option(metavar="TIME", help=_SERIES)] = None,
     arrive_by: Annotated[list[str] | None, typer.Option(metavar="TIME", help=_SERIES)] = None,
     radius_m: RadiusOption = 5000,

@@ -3,7 +3,7 @@
 import math
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +14,10 @@ from tidepath.cli.options import (
     EncodingOption,
     table_options,
 )
-from tidepath.cli.route import NetworkArgument
+from tidepath.cli.serving import NetworkArgument
+from tidepath.cli.trip_options import (
+    Geometry,
+)
 
 if TYPE_CHECKING:
     from tidepath.matching.traces import Match
@@ -30,7 +33,7 @@ def match(
     ],
     accuracy_m: Annotated[float, typer.Option(help="The receiver's standard error.")] = 10,
     max_gap_s: Annotated[float | None, typer.Option(help="Split at a longer pause.")] = None,
-    geometry: Literal["geojson", "polyline6", "none"] = "geojson",
+    geometry: Geometry = "geojson",
     steps: Annotated[bool, typer.Option("--steps", help="With --json, add directions.")] = False,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the body of /v1/match, a line for each vehicle.")

@@ -1,6 +1,5 @@
 """`tidepath matrix`"""
 
-import io
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -11,9 +10,15 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from tidepath.cli.display import shown_progress
-from tidepath.cli.options import ColumnOption, DecimalOption, EncodingOption, table_options
+from tidepath.cli.options import (
+    ColumnOption,
+    DecimalOption,
+    EncodingOption,
+    check_outputs,
+    table_options,
+)
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import PLACE, ArriveByOption, DepartAtOption, RadiusOption
+from tidepath.cli.trip_options import PLACE, RadiusOption, TimeOption
 from tidepath.errors import InputError
 from tidepath.progress import Progress, silent
 from tidepath.readers.table_options import TableOptions
@@ -42,8 +47,8 @@ def matrix(
     destinations: Annotated[
         list[str] | None, typer.Option("--to", metavar="PLACE", help=_PLACE)
     ] = None,
-    depart_at: DepartAtOption = None,
-    arrive_by: ArriveByOption = None,
+    depart_at: TimeOption = None,
+    arrive_by: TimeOption = None,
     distances: Annotated[bool, typer.Option(help="Without them it is quicker.")] = True,
     radius_m: RadiusOption = 5000,
     out: Annotated[
@@ -61,6 +66,7 @@ def matrix(
     from tidepath.router import load
     from tidepath.times import parse_trip_time
 
+    check_outputs([out], [sources, targets])
     options = table_options(column, None, decimal, encoding)
     rows = _side(sources, origins, options, "--sources or --from")
     columns = rows
@@ -78,8 +84,6 @@ def matrix(
     if as_json:
         print(to_json(query.answer().body()).decode())
     elif out is None:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the locale
         write_table(sys.stdout, header, _cells(query, rows, columns, silent))
     else:
         with shown_progress() as progress:

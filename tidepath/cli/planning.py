@@ -5,41 +5,40 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from tidepath.cli.route import NetworkArgument, summary
+from tidepath.cli.route import summary
+from tidepath.cli.serving import NetworkArgument
+from tidepath.cli.trip_options import (
+    FromOption,
+    Geometry,
+    RadiusOption,
+    TimeOption,
+    ToOption,
+)
 from tidepath.errors import InputError
 
 if TYPE_CHECKING:
     from tidepath.planning.scheduled.window import Window
 
-_PLACE = "lon,lat or node:ID."
-Origin = Annotated[str, typer.Option("--from", metavar="PLACE", help=_PLACE)]
-Destination = Annotated[str, typer.Option("--to", metavar="PLACE", help=_PLACE)]
-TimeOption = Annotated[
-    str | None,
-    typer.Option(metavar="TIME", help="RFC 3339, local time, Unix seconds, HH:MM or now."),
-]
 Spread = Annotated[
     float, typer.Option(help="Deviation over mean, for links with no fitted spread.")
 ]
 CostPerSecond = Annotated[float, typer.Option(help="The cost of a second on the road.")]
 CostPerKm = Annotated[float, typer.Option(help="The cost of a kilometre.")]
 BudgetOption = Annotated[float, typer.Option(help="How long to search.")]
-Radius = Annotated[float, typer.Option(help="How far a road may be from a place.")]
-Geometry = Literal["geojson", "polyline6", "none"]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the body of the HTTP route.")]
 
 
 def robust(
     folder: NetworkArgument,
-    origin: Origin,
-    destination: Destination,
+    origin: FromOption,
+    destination: ToOption,
     earliest: TimeOption = None,
     latest: TimeOption = None,
     deviations: Annotated[float, typer.Option(help="Widen intervals by this many spreads.")] = 1.0,
     spread: Spread = 0.0,
     method: Literal["branch_and_bound", "path_ranking"] = "branch_and_bound",
     budget_s: BudgetOption = 1.0,
-    radius_m: Radius = 5000,
+    radius_m: RadiusOption = 5000,
     geometry: Geometry = "geojson",
     as_json: AsJson = False,
 ) -> None:
@@ -68,8 +67,8 @@ def robust(
 
 def ranked(
     folder: NetworkArgument,
-    origin: Origin,
-    destination: Destination,
+    origin: FromOption,
+    destination: ToOption,
     depart_at: TimeOption = None,
     count: Annotated[int, typer.Option(help="How many routes.")] = 3,
     deadline: TimeOption = None,
@@ -81,7 +80,7 @@ def ranked(
     cost_per_s: CostPerSecond = 1.0,
     cost_per_km: CostPerKm = 0.0,
     budget_s: BudgetOption = 1.0,
-    radius_m: Radius = 5000,
+    radius_m: RadiusOption = 5000,
     geometry: Geometry = "geojson",
     as_json: AsJson = False,
 ) -> None:
@@ -123,8 +122,8 @@ def ranked(
 
 def scheduled(
     folder: NetworkArgument,
-    origin: Origin,
-    destination: Destination,
+    origin: FromOption,
+    destination: ToOption,
     depart_at: TimeOption = None,
     window: Annotated[
         list[str] | None,
@@ -147,7 +146,7 @@ def scheduled(
     cost_per_km: CostPerKm = 0.0,
     step_s: Annotated[float | None, typer.Option(help="The time step of waits by choice.")] = None,
     budget_s: BudgetOption = 1.0,
-    radius_m: Radius = 5000,
+    radius_m: RadiusOption = 5000,
     geometry: Geometry = "geojson",
     as_json: AsJson = False,
 ) -> None:

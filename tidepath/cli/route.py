@@ -12,34 +12,36 @@ from tidepath.cli.options import (
     EncodingOption,
     table_options,
 )
+from tidepath.cli.serving import NetworkArgument
+from tidepath.cli.trip_options import (
+    Geometry,
+    OptionalFrom,
+    OptionalTo,
+    RadiusOption,
+    TimeOption,
+)
 from tidepath.errors import InputError
 
 if TYPE_CHECKING:
     from tidepath.route import Route
 
-NetworkArgument = Annotated[
-    Path, typer.Argument(metavar="DIR", help="A network made by `tidepath build`.")
-]
-_PLACE = "lon,lat or node:ID."
-_TIME = "RFC 3339, local time, Unix seconds, HH:MM or now."
-
 
 def route(
     folder: NetworkArgument,
-    origin: Annotated[str | None, typer.Option("--from", metavar="PLACE", help=_PLACE)] = None,
-    destination: Annotated[str | None, typer.Option("--to", metavar="PLACE", help=_PLACE)] = None,
+    origin: OptionalFrom = None,
+    destination: OptionalTo = None,
     via: Annotated[list[str] | None, typer.Option(metavar="PLACE", help="Repeatable.")] = None,
     stop_s: Annotated[
         list[float] | None, typer.Option(help="Time at each via point, or one time for all.")
     ] = None,
-    depart_at: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
-    arrive_by: Annotated[str | None, typer.Option(metavar="TIME", help=_TIME)] = None,
+    depart_at: TimeOption = None,
+    arrive_by: TimeOption = None,
     from_bearing: Annotated[float | None, typer.Option(help="Degrees from north.")] = None,
     to_bearing: Annotated[float | None, typer.Option(help="Degrees from north.")] = None,
-    radius_m: Annotated[float, typer.Option(help="How far a road may be from a place.")] = 5000,
+    radius_m: RadiusOption = 5000,
     algorithm: Literal["tdcalt", "tdalt", "alt", "dijkstra"] = "tdcalt",
     k: Annotated[float, typer.Option("--k", help="Accept up to k times the best time.")] = 1.0,
-    geometry: Literal["geojson", "polyline6", "none"] = "geojson",
+    geometry: Geometry = "geojson",
     steps: Annotated[bool, typer.Option("--steps", help="Add turn-by-turn directions.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the body of /v1/route.")] = False,
     batch: Annotated[
