@@ -13,7 +13,7 @@ import numpy as np
 from tidepath.arrays import F64, Bools
 from tidepath.batch import route_batch
 from tidepath.network.dataset import Dataset
-from tidepath.readers import read_dataset
+from tidepath.readers.detect import read_dataset
 from tidepath.router import Router
 from tidepath.search.fastest import Algorithm
 

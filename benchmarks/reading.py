@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from tidepath.readers import read_dataset
+from tidepath.readers.detect import read_dataset
 from tidepath.readers.table import open_table
 
 START = datetime(2026, 3, 2)

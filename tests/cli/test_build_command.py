@@ -45,6 +45,17 @@ def test_a_build_shows_its_stages_and_a_summary_and_then_routes(cli, file, out, 
     assert seconds(1, 3) == 120
 
 
+@pytest.mark.parametrize(("title", "unit"), [("length_km", "km"), ("travel_time_min", "min")])
+def test_a_cost_in_another_unit_is_not_passed_over(cli, file, out, seconds, title, unit):
+    nodes = file("n.csv", "id,lon,lat\n1,8,49\n2,8.001,49\n")
+    links = file("town.csv", f"from,to,{title},reverse_cost\n1,2,2,2\n")
+    command = ("build", links, "--nodes", nodes, "--out", out, "--speed-kmh", 60)
+    assert f"--column weight={title} and --weight-unit" in cli(*command, code=1).err
+    told = cli(*command, "--column", f"weight={title}", "--weight-unit", unit).out
+    assert "not read: 'reverse_cost'" in told
+    assert seconds(1, 2) == 120
+
+
 def test_a_failed_build_leaves_the_earlier_one(cli, file, out, seconds):
     cli("build", file("town.csv", LINKS), "--out", out)
     cut = file("cut.tpgr", "2 2 2 864000\n0 1 1 0 5\n1 0 1")

@@ -76,12 +76,32 @@ def test_bad_rows_are_reported_and_zero_is_no_data(fit):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "way,date,hour,kph\n7,2026-03-02,8,20\n7,2026-03-02,17,60",
+        "id,way,time,kph\n1,7,2026-03-02T08:00,20\n2,7,2026-03-02T17:00,60",
+        "way,lon,lat,time,kph\n7,9.1,45,2026-03-02T08:00,20\n7,9.2,45,2026-03-02T17:00,60",
+    ],
+)
+def test_an_export_keeps_its_hours_and_its_one_road(fit, text):
+    report, rows = fit(text)
+    speeds = column(rows, "speed_kmh", "weekday")
+    assert (report["roads"], speeds[8], speeds[17]) == (1, 20, 60)
+
+
+def test_the_last_date_of_a_long_history_may_show_the_order(fit):
+    text = "way,time,kph,note\n" + f"7,03/04/2026 08:00,50,{'x' * 999}\n" * 1200
+    report, _ = fit(text + "7,13/04/2026 08:00,50,")
+    assert (report["first_date"], report["rejected"]) == ("2026-04-03", 0)
+
+
+@pytest.mark.parametrize(
     ("text", "advice"),
     [
         ("time,value\n2026-03-02T08:00,4", "'value' has no unit; give --column"),
         ("101,102\n50,60", "--unit"),
         ("way,kph\n1,50", "--start"),
-        ("way,time,kph\n1,03/04/2026 08:00,50", "--date-format"),
+        ("way,time,kph\n1,03/03/2026 08:00,50\n1,03/04/2026 08:00,50", "--date-format"),
         ("", "no data"),
     ],
 )

@@ -17,7 +17,8 @@ from tidepath.network.calendar import Calendar
 from tidepath.planning.assignment.hourly import read_shares
 from tidepath.planning.assignment.trips import read_place_trips
 from tidepath.planning.audit.gaussians import read_bumps
-from tidepath.readers import read_dataset, tntp
+from tidepath.readers import tntp
+from tidepath.readers.detect import read_dataset
 from tidepath.readers.history import History, HistoryOptions
 from tidepath.readers.holiday_dates import holiday_dates
 from tidepath.readers.osm.config import read_config

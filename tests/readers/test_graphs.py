@@ -9,8 +9,8 @@ import pytest
 
 from tidepath.errors import FileError, InputError
 from tidepath.progress import silent
-from tidepath.readers import read_dataset
 from tidepath.readers.day_types import by_weekday
+from tidepath.readers.detect import read_dataset
 from tidepath.readers.graph_input import ReadOptions
 from tidepath.readers.number_lines import read_number_lines
 from tidepath.readers.table import TableOptions

@@ -11,8 +11,9 @@ from tidepath.network.dataset import Dataset
 from tidepath.network.roads import Roads
 from tidepath.readers.day_types import by_weekday, with_day_types
 from tidepath.readers.demo import demo_city
-from tidepath.readers.profile_table import link_keys, write_profiles
+from tidepath.readers.profile_table import write_profiles
 from tidepath.readers.profiles import with_profiles
+from tidepath.readers.road_keys import link_keys
 
 MONDAY, TUESDAY, WEDNESDAY, THURSDAY, FRIDAY, SATURDAY, SUNDAY = range(7)
 # One-way way 70 at 100 km/h: 1 -250 m- 2 -750 m- 3 is link 0, and 3 -1000 m- 4 is link 1.

@@ -3,16 +3,18 @@ import csv
 import gzip
 import io
 import lzma
+import pickle
 import random
 import tarfile
 import zipfile
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from tidepath.errors import FileError, InputError, LimitError
+from tidepath.readers.holiday_dates import holiday_dates
 from tidepath.readers.table import TableOptions, open_table, read_records, read_table
 from tidepath.readers.table_writer import write_table
 
@@ -98,6 +100,15 @@ SAVED = {
     "offsets": with_times("2026-03-04T07:00Z", '"Sat, 14 Mar 2026 13:30:00 -0500"'),
     "unix": with_times(f"{TIMES[0].timestamp():.0f}", f"{TIMES[1].timestamp() * 1000:.0f}"),
     "date apart": CLEAN.replace("time", "date,time").replace("T", ","),
+    "date with midnight": CLEAN.replace("time", "day,time").replace("T", " 00:00:00,"),
+    "date and time of day": CLEAN.replace("time", "date,time_of_day").replace("T", ","),
+    "date and bare digits": CLEAN.replace("time", "date,time").replace("T", ",").replace(":", ""),
+    "hour beside full times": with_times("2026-03-04 08:00,8", "2026-03-14 19:30,19").replace(
+        "time", "date,hour"
+    ),
+    "compact": with_times("202603040800", "20260314193000"),
+    "dotted clock": with_times("2026-03-04 08.00", "2026-03-14 19.30.00"),
+    "weekdays": with_times("Wed 04/03/2026 08:00", "Sat 14/03/2026 19:30"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
@@ -131,10 +142,42 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(text, advice, option
     assert feed(text, options=TableOptions(**options))[0][0] == EXPECTED[0]
 
 
-def test_decimal_commas_in_one_column_put_a_point_in_another_in_doubt():
-    rows = read_table(b"speed_kmh;length_m\n27,5;1.500\n", ["speed_kmh", "length_m"])
+@pytest.mark.parametrize("separator", [b";", b"\t"])
+def test_decimal_commas_in_one_column_put_a_point_in_another_in_doubt(separator):
+    text = b"speed_kmh;length_m\n27,5;1.500\n".replace(b";", separator)
     with pytest.raises(FileError, match="decimals or thousands"):
-        rows.numbers("length_m")
+        read_table(text, ["speed_kmh", "length_m"]).numbers("length_m")
+
+
+@pytest.mark.parametrize("cells", ["1,500\n1,250.5", "1.500\n1.250,5"])
+def test_one_plainly_grouped_number_settles_its_column(cells):
+    text = "length_m\tname\n" + cells
+    assert read_table(text.encode(), ["length_m", "name"]).numbers("length_m").tolist() == [
+        1500,
+        1250.5,
+    ]
+
+
+def test_a_lone_source_beside_a_way_is_not_a_node():
+    rows = read_table(b"way_id,source\n7,probe\n", (), ["from_node", "to_node", "way_id"])
+    assert rows.table.unused() == ["source"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date;name\n2026-12-25;Christmas Day\n2027-01-01;New Year",
+        "Office closed\n\ndate\n25 December 2026\n1 January 2027",
+        "December 25, 2026\nJanuary 1, 2027",
+        "2026-12-25\n2027-01-01,New Year\n2027-01-01,again",
+        "2026-12-25 # Christmas Day\n2027-01-01",
+        "20261225\n20270101",
+        "2026-12-25T00:00+01:00\n2027-01-01T00:00+01:00",
+    ],
+)
+def test_holidays_are_the_dates_as_written(text, tmp_path):
+    (path := tmp_path / "holidays.csv").write_text(text)
+    assert holiday_dates([str(path)], TableOptions()) == (date(2026, 12, 25), date(2027, 1, 1))
 
 
 def test_an_unknown_code_page_is_not_guessed():
@@ -157,6 +200,7 @@ def test_an_unknown_code_page_is_not_guessed():
         ("1,2,-3", "below 0"),
         ("1,2,30,2026-02-30T08:00", "not a date"),
         ("1,2,30,9999-01-01", "between 1970 and 2100"),
+        ("1,2,30,1.77348E+09", "lost digits in a spreadsheet"),
         ("1,2,27,5,,x", "6 fields, not 5"),
         ('1,2,"30', "quote is not closed"),
     ],
@@ -253,4 +297,18 @@ def test_written_text_cannot_become_a_formula(tmp_path):
     write_table(path, ["name", "x"], [["=1+1", -1.5], [" @a", np.nan], ["a\r=b", np.float32(0.1)]])
     with gzip.open(path, "rt", newline="") as text:
         rows = list(csv.reader(text))
-    assert rows[1:] == [["'=1+1", "-1.5"], ["' @a", ""], ["a\n=b", "0.1"]]
+    assert rows[1:] == [["'=1+1", "-1.5"], ["' @a", ""], ["a\n'=b", "0.1"]]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("name", ["a;=1", 'a; "+1"', "a\t@b", "a\n-1", "\n=1", "\ufeff\0=1"])
+def test_no_formula_appears_where_a_spreadsheet_splits_otherwise(name, separator):
+    write_table(text := io.StringIO(), ["n", "name"], [[1, name]])
+    rows = csv.reader(io.StringIO(text.getvalue()), delimiter=separator)
+    cells = [cell.lstrip(' \t\n\0"\ufeff') for row in rows for cell in row]
+    assert not [cell for cell in cells if cell.startswith(tuple("=+-@"))]
+
+
+def test_an_error_survives_the_way_back_from_a_worker_process():
+    error = pickle.loads(pickle.dumps(FileError("a.csv", "it is cut", 7)))
+    assert (type(error), str(error), error.line) == (FileError, "a.csv, line 7: it is cut", 7)

@@ -75,8 +75,7 @@ def fit(
 
     if not 0 <= test_share < 1:
         raise InputError("--test-share must be at least 0 and below 1")
-    if out.resolve() in [file.resolve() for file in (*files, *filter(None, [sensors]))]:
-        raise InputError(f"--out {out} is one of the inputs")
+    options.check_outputs([out], [*files, sensors])
     table = options.table_options(column, date_format, decimal, encoding)
     calendar = Calendar(timezone, day_types, holidays, holiday_dates(holiday or (), table))
     zone = calendar.zone
@@ -92,7 +91,7 @@ def fit(
             raise history.problems[0] if history.problems else InputError("the history has no data")
         keys, unplaced = history.index.keys(), 0
         if sensors:
-            keys, unplaced = placed_sensors(keys, sensors, table.without(table.columns))
+            keys, unplaced = placed_sensors(keys, sensors, table.unmapped())
         held_out = None
         if first_held := first_held or _first_held(fitted.dates, test_share):
             progress("Testing on held-out days")

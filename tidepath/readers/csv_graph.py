@@ -1,6 +1,7 @@
 """A network from tables: links, and optionally nodes and hourly travel times."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,20 +25,32 @@ from tidepath.readers.graph_input import (
     floors,
     oddities,
 )
-from tidepath.readers.hourly_times import hour_columns, read_hourly_times, with_hourly_times
+from tidepath.readers.hourly_times import (
+    LINK_ALIASES,
+    hour_columns,
+    read_hourly_times,
+    with_hourly_times,
+)
 from tidepath.readers.streams import plain_name
-from tidepath.readers.table import Rows, open_table, read_table
+from tidepath.readers.table import Rows, Table, open_table, read_table
+from tidepath.readers.table_columns import folded
 
 _NODE_COLUMNS = ("node_id", "lat", "lon")
-_COST_COLUMNS = ("travel_time_s", "weight", "length_m", "speed_kmh", "speed_mph")
+_TIMES, _SPEEDS = ("travel_time_s", "weight"), ("speed_kmh", "speed_mph")
+_COST_COLUMNS = (*_TIMES, "length_m", *_SPEEDS)
 _LINK_COLUMNS = ("link_id", *_COST_COLUMNS, "name", "road_class", "lanes", "oneway")
 _ALIASES = {
     "node_id": ("id", "node", "osmid"),
-    "link_id": ("id", "edge_id", "arc_id", "link", "edge", "way_id"),
+    **LINK_ALIASES,
     "weight": ("travel_time", "time", "duration", "cost"),
     "length_m": ("length", "distance"),
     "name": ("street", "street_name", "road_name"),
     "road_class": ("highway", "class"),
+}
+# Titles of costs that are not in our units, and the columns that make them needless.
+_OTHER_UNITS = {
+    "(length|distance)(km|mi|miles|dm)|km|miles": (*_TIMES, "length_m"),
+    "(traveltime|duration|time)(min|mins|minutes|h|hours|ms)|minutes": (*_TIMES, *_SPEEDS),
 }
 
 
@@ -110,7 +123,24 @@ def _link_rows(path: Path, options: ReadOptions, note: Note) -> tuple[Rows, list
         titles = table.layout.header or ()
         hourly = sum(bool(re.search(r"\d", title)) for title in titles) >= 24
         hours = hour_columns(table) if hourly else []
+        _check_units(table, note)
+        if unused := table.unused_note():
+            note(unused)
         return table.all_rows(), hours
+
+
+def _check_units(table: Table, note: Note) -> None:
+    """A cost in another unit must not give way, unseen, to the straight line or the usual speed."""
+    header = table.layout.header
+    if header and table.has("length_m"):
+        title = header[table.positions["length_m"]]
+        if folded(title) in _ALIASES["length_m"] and "length_m" not in table.options.columns:
+            note(f"{title!r} is read as metres (else --column weight={title} and --weight-unit).")
+    for title in table.unused():
+        for pattern, own in _OTHER_UNITS.items():
+            if re.fullmatch(pattern, folded(title)) and not any(map(table.has, own)):
+                advice = f"give --column {shlex.quote(f'weight={title}')} and --weight-unit"
+                raise table.header_error(f"to read the column {title!r}, {advice}")
 
 
 def _read_as(path: Path, positions: dict[str, int]) -> str:
@@ -166,14 +196,14 @@ def _costs(
         note("Weights are read as seconds (--weight-unit).")
     seconds = _first_given(seconds, weight * SECONDS_IN.get(unit, np.nan))
     length_m = _first_given(length_m, weight * METRES_IN.get(unit, np.nan), straight_m)
-    kmh, mph = (rows.numbers(name, True, 0.1, MAX_SPEED_KMH) for name in _COST_COLUMNS[3:])
+    kmh, mph = (rows.numbers(name, True, 0.1, MAX_SPEED_KMH) for name in _SPEEDS)
     seconds = _first_given(seconds, 3.6 * length_m / _first_given(kmh, mph * KMH_PER_MPH))
     seconds[np.isnan(seconds) & timed] = np.inf
     if unknown := int(np.isnan(seconds).sum()):
-        if advice := table.unit_advice(_COST_COLUMNS[3:]):
+        if advice := table.unit_advice(_SPEEDS):
             raise table.header_error(advice)
         if np.isnan(length_m).all() and not timed.any():
-            table.one_of(*_COST_COLUMNS[:3])
+            table.one_of(*_TIMES, "length_m")
         if table.has("travel_time_s") or (table.has("weight") and unit in SECONDS_IN):
             rows.reject(np.isnan(seconds), "the link's travel time is missing")
         seconds = _first_given(seconds, 3.6 * length_m / options.speed_kmh)
@@ -191,8 +221,8 @@ def _first_given(values: F64, *others: F64 | float) -> F64:
 def _needing_reverse(rows: Rows, tail: I64, head: I64) -> I64:
     """The rows marked as two-way whose other direction has no row of its own."""
     marks = [text.lower() for text in rows.texts("oneway")]
-    two_way = np.isin(marks, ("no", "false", "0", "n", "f"))
-    known = two_way | np.isin(marks, ("yes", "true", "1", "y", "t", ""))
+    two_way = np.isin(marks, ("no", "false", "0", "0.0", "n", "f"))
+    known = two_way | np.isin(marks, ("yes", "true", "1", "1.0", "y", "t", ""))
     rows.reject_cells(~known, "oneway", "is not yes or no")
     back = np.flatnonzero(two_way)
     return back[~np.isin((head[back] << 32) + tail[back], (tail << 32) + head)]

@@ -14,7 +14,10 @@ DAY_GROUPS: dict[str, tuple[int, ...]] = {
 _SPELLINGS = {
     **{name + ending: name for name in DAY_GROUPS for ending in ("", "s")},
     **{name[:3]: name for name in WEEKDAYS},
-    **dict.fromkeys(("week", "workday", "workdays", "workingday"), "weekday"),
+    **dict.fromkeys(("week", "workday", "workdays", "workingday", "monfri"), "weekday"),
+    "satsun": "weekend",
+    "tues": "tuesday",
+    **dict.fromkeys(("thur", "thurs"), "thursday"),
 }
 
 

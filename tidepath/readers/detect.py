@@ -31,6 +31,7 @@ _USERS = {
     "times": ("csv",),
     "first_hour": ("csv",),
     "weight_unit": ("dimacs", "csv"),
+    "speed_kmh": ("dimacs", "csv"),
 }
 
 
@@ -61,7 +62,7 @@ def locate(
     path = None if source == DEMO else local_file(source, progress, note)
     kind = DEMO if path is None else options.format or _format(path)
     for option, formats in _USERS.items():
-        if getattr(options, option) and kind not in formats:
+        if getattr(options, option) != getattr(ReadOptions, option) and kind not in formats:
             raise InputError(f"--{option.replace('_', '-')} does not apply to {kind} input")
     if path is None:
         return None, options

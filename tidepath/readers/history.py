@@ -1,6 +1,7 @@
 """Streaming past observations: a row per observation, or a row per time and a column per sensor."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
@@ -18,11 +19,13 @@ from tidepath.readers.road_keys import (
     KeyIndex,
     Keys,
     key_column,
+    read_keys,
     road_columns,
 )
 from tidepath.readers.streams import plain_name
 from tidepath.readers.table import NO_ID, Rows, Table, TableOptions, open_table, read_table
-from tidepath.readers.table_times import END_S
+from tidepath.readers.table_columns import folded
+from tidepath.readers.table_times import END_S, date_order, needs_order
 
 UNITS = {"s": "travel_time_s", "kmh": "speed_kmh", "mph": "speed_mph"}
 _KEY_COLUMNS = (*ROAD_COLUMNS, "sensor")
@@ -62,25 +65,28 @@ class History:
     def __iter__(self) -> Iterator[Observations]:
         self.without_data = self.rejected = 0
         self.problems = []
-        unit = self._options.unit
         for path in self._paths:
-            with open_table(
-                path,
-                optional=("time", *VALUE_COLUMNS, *_KEY_COLUMNS),
-                aliases=KEY_ALIASES | ({UNITS[unit]: _UNITLESS[unit]} if unit else {}),
-                options=self._options.table,
-                collect=True,
-                numeric_header=True,
-            ) as table:
+            with self._open(path) as table:
                 if not table.empty:
-                    yield from self._read(table, Path(plain_name(path)).stem)
+                    yield from self._read(table, path)
             self.rejected += table.rejected
             self.problems += [FileError(path, reason, line) for line, reason in table.problems]
 
-    def _read(self, table: Table, stem: str) -> Iterator[Observations]:
+    def _open(self, path: Path) -> AbstractContextManager[Table]:
+        unit = self._options.unit
+        return open_table(
+            path,
+            optional=("time", *VALUE_COLUMNS, *_KEY_COLUMNS),
+            aliases=KEY_ALIASES | ({UNITS[unit]: _UNITLESS[unit]} if unit else {}),
+            options=self._options.table,
+            collect=True,
+            numeric_header=True,
+        )
+
+    def _read(self, table: Table, path: Path) -> Iterator[Observations]:
         if not table.has("time") and (table.layout.header or ["?"])[0] == "":
             table.positions["time"] = 0  # a data frame's index
-        names = [name for name in _KEY_COLUMNS if table.has(name)]
+        names = _key_names(table)
         if (
             not any(map(table.has, VALUE_COLUMNS))
             and not names
@@ -90,14 +96,17 @@ class History:
             sensors = [column.removeprefix("column ") for column in columns]
         else:
             value = table.one_of(*VALUE_COLUMNS)
-            columns, sensors = [value], [stem]
+            columns, sensors = [value], [Path(plain_name(path)).stem]
         self._agree(table, names or ["sensor"], value != "travel_time_s")
         count = 0
         for rows in table.chunks():
+            self._find_date_order(rows, path)
             time_s = self._times(rows, count)
             count += len(rows)
             values = self._values(rows, columns, value)
-            keys = {name: key_column(rows, name) for name in names}
+            keys = read_keys(rows, names)
+            if table.ambiguity:  # the rows that remain would be no fair sample
+                raise FileError(path, table.ambiguity.reason, table.ambiguity.line)
             if names:
                 road = self.index.add({name: key[rows.good] for name, key in keys.items()})[:, None]
             else:
@@ -128,6 +137,17 @@ class History:
                 "row's time with --start and the rows' spacing with --step-s"
             )
 
+    def _find_date_order(self, rows: Rows, path: Path) -> None:
+        """In a long history, the first date that shows the order may be many chunks away."""
+        table = rows.table
+        name = "date" if table.has("date") else "time"
+        if table.options.date_format or "time" in table.habits:
+            return
+        if needs_order(rows.cells(name)[0]) and not date_order(rows.cells(name)):
+            with self._open(path) as ahead:
+                cells = (cell for later in ahead.chunks() for cell in set(later.cells(name)))
+                table.habits["time"] = date_order(cells) or ""
+
     def _times(self, rows: Rows, rows_before: int) -> F64:
         if self._options.start_s is None or rows.table.has("time"):
             return rows.times("time", self._zone)
@@ -146,14 +166,28 @@ class History:
         )
 
 
+def _key_names(table: Table) -> list[str]:
+    """Beside the columns of a road, a plain `id` numbers the rows and not the sensors."""
+    names = [name for name in _KEY_COLUMNS if table.has(name)]
+    if len(names) > 1 and "sensor" in names and "sensor" not in table.options.columns:
+        titles = table.layout.header or ()
+        return names[:-1] if folded(titles[table.positions["sensor"]]) == "id" else names
+    return names
+
+
 def placed_sensors(keys: Keys, path: Path, options: TableOptions) -> tuple[Keys, int]:
     """The keys with the roads that a table of sensors gives, and how many sensors it lacks."""
     if "sensor" not in keys:
         raise InputError("--sensors does not apply: the history names its roads itself")
     rows = read_table(path, ["sensor"], ROAD_COLUMNS, aliases=KEY_ALIASES, options=options)
     del rows.table.positions["sensor"]
-    row_of = {sensor: row for row, sensor in enumerate(rows.texts("sensor"))}
-    row = np.array([row_of.get(sensor, -1) for sensor in keys["sensor"]], np.int64)
+    # A data frame writes the sensor 7 as 7.0.
+    row_of = {sensor.removesuffix(".0"): row for row, sensor in enumerate(rows.texts("sensor"))}
+    row = np.array([row_of.get(one.removesuffix(".0"), -1) for one in keys["sensor"]], np.int64)
+    if (row < 0).all():
+        raise FileError(
+            path, f"it has none of the history's sensors, such as {keys['sensor'][0]!r}"
+        )
     placed = {"sensor": keys["sensor"]}
     for name in road_columns(rows.table):
         column = key_column(rows, name)

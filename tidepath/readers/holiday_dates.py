@@ -15,8 +15,7 @@ def holiday_dates(items: Iterable[str], options: TableOptions) -> tuple[date, ..
     dates = set()
     for item in items:
         if Path(item).is_file():
-            settings = options.without(options.columns)
-            aliases = {"date": ("holiday", "day")}
+            settings, aliases = options.unmapped(), {"date": ("day", "holiday", "holidays")}
             rows = read_table(
                 Path(item), ["date"], headerless=["date"], aliases=aliases, options=settings
             )

@@ -14,7 +14,7 @@ from tidepath.readers.day_names import DAY_GROUPS
 from tidepath.readers.graph_input import MAX_LINK_S, SECONDS_IN, Note, ReadOptions, floors
 from tidepath.readers.table import Rows, Table, open_table
 
-_ALIASES = {"link_id": ("id", "edge_id", "arc_id", "link", "edge", "way_id")}
+LINK_ALIASES = {"link_id": ("id", "edge_id", "arc_id", "link", "edge", "way_id")}
 
 
 def hour_columns(table: Table) -> list[str]:
@@ -72,8 +72,8 @@ def with_hourly_times(dataset: Dataset, times: Mapping[str, F64], first_hour: fl
 
 
 def _read(path: Path, link_id: I64, options: ReadOptions) -> F64:
-    settings = replace(options.table, columns={})
-    with open_table(path, headerless=["link_id"], aliases=_ALIASES, options=settings) as table:
+    settings = options.table.unmapped()
+    with open_table(path, headerless=["link_id"], aliases=LINK_ALIASES, options=settings) as table:
         table.positions.setdefault("link_id", 0)
         columns = hour_columns(table)
         ids, link = np.unique(link_id, return_inverse=True)

@@ -14,17 +14,18 @@ from tidepath.network.dataset import TrafficOrigin
 from tidepath.readers.day_names import DAY_GROUPS, parse_day_group
 from tidepath.readers.graph_input import KMH_PER_MPH, MAX_LINK_S, MAX_SPEED_KMH
 from tidepath.readers.profile_layers import Layer, Layers
-from tidepath.readers.road_keys import KeyIndex, Keys, key_column, link_keys, road_columns
+from tidepath.readers.road_keys import KeyIndex, Keys, read_keys, road_columns
 from tidepath.readers.table import NO_ID, Rows, Table
 from tidepath.readers.table_times import parse_clock
 from tidepath.readers.table_writer import write_table
 
-__all__ = ["link_keys", "write_profiles"]
-
 VERSION = 1
 VALUE_COLUMNS = ("travel_time_s", "speed_kmh", "speed_mph")
 COLUMNS = ("day_type", "time_of_day", "floor_s", "free_flow_kmh", "spread", "origin", "version")
-ALIASES = {"day_type": ("days", "day_of_week", "weekday"), "time_of_day": ("time", "clock")}
+ALIASES = {
+    "day_type": ("days", "day_of_week", "weekday"),
+    "time_of_day": ("time", "clock", "timestamp"),
+}
 _ORIGINS = ("generated", "modelled", "supplied", "")
 
 
@@ -90,7 +91,7 @@ def add_own_table(table: Table, layers: Layers) -> None:
     for rows in table.chunks():
         _check_version(rows)
         origins |= _origins(rows)
-        key = index.add({name: key_column(rows, name) for name in index.names})
+        key = index.add(read_keys(rows, index.names))
         group = np.array(rows.parsed(days, parse_day_group, 0, True))
         measures = (
             read_values(rows, value),
@@ -127,11 +128,12 @@ def _origins(rows: Rows) -> set[str]:
 
 
 def _times_of_day(rows: Rows) -> F64:
-    if rows.table.has("time_of_day"):
-        return np.array(rows.parsed("time_of_day", parse_clock, math.nan), np.float64) % DAY_S
-    if rows.table.has("hour"):
-        return 3600 * rows.numbers("hour", False, 0, 24) % DAY_S
-    return np.zeros(len(rows))
+    name = "time_of_day" if rows.table.has("time_of_day") else "hour"
+    if not rows.table.has(name):
+        return np.zeros(len(rows))
+    if name == "hour" and ":" not in rows.cells(name)[0]:
+        return 3600 * rows.numbers(name, False, 0, 24) % DAY_S
+    return np.array(rows.parsed(name, parse_clock, math.nan), np.float64) % DAY_S
 
 
 def _functions(
@@ -143,7 +145,7 @@ def _functions(
     if (clash := repeats & (np.diff(values[order], prepend=-1) != 0)).any():
         earlier, later = lines[order[clash.argmax() - 1 :][:2]].tolist()
         cause = f"line {earlier} gives another value for the same road, day_type and time_of_day"
-        raise FileError(table.name, cause, later)
+        raise FileError(table.name, ". ".join(filter(None, [cause, table.unused_note()])), later)
     order = order[~repeats]
     distinct, starts = np.unique(series[order], return_index=True)
     key, group = np.divmod(distinct, len(DAY_GROUPS))

@@ -7,7 +7,7 @@ from tidepath.functions.batch import DAY_S, Functions
 from tidepath.network.calendar import FIRST_DAY, Calendar
 from tidepath.readers.graph_input import KMH_PER_MPH, MAX_SPEED_KMH
 from tidepath.readers.profile_layers import Layer, Layers
-from tidepath.readers.road_keys import KeyIndex, key_column, road_columns
+from tidepath.readers.road_keys import KeyIndex, read_keys, road_columns
 from tidepath.readers.table import Rows, Table
 
 MAPBOX_SLOTS = 7 * 288
@@ -42,7 +42,7 @@ def add_uber(table: Table, layers: Layers, calendar: Calendar) -> None:
     # Per road, day and hour: the rows, and their seconds per metre. Per road: see `_tally`.
     hourly, roadwise = np.zeros((0, 7 if dated else 1, 24, 2), np.float32), np.zeros((0, 4))
     for rows in table.chunks():
-        key = index.add({name: key_column(rows, name) for name in index.names})
+        key = index.add(read_keys(rows, index.names))
         hourly, roadwise = with_room(hourly, len(index)), with_room(roadwise, len(index))
         mean = rows.numbers(speed, True, 0, MAX_SPEED_KMH)
         day = _weekdays(rows, calendar) if dated else np.zeros(len(rows), np.int64)

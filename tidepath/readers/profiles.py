@@ -49,7 +49,7 @@ def with_profiles(
         progress(f"Reading {path.name}")
         matched, unmatched = layers.matched, layers.unmatched
         with open_table(path, (), _COLUMNS, aliases=_ALIASES, options=options) as table:
-            kind = _add(table, layers)
+            kind = _add(table, layers, note)
         matched, unmatched = layers.matched - matched, layers.unmatched - unmatched
         misses = [f"line {line}: {reason}" for line, reason in layers.problems]
         summary = f"{path.name} ({kind}): {matched:,} of {matched + unmatched:,} rows matched."
@@ -63,7 +63,7 @@ def with_profiles(
     return layers.finish()
 
 
-def _add(table: Table, layers: Layers) -> str:
+def _add(table: Table, layers: Layers, note: Note) -> str:
     """Read the table in its format, and name that."""
     if table.empty:
         return "empty"
@@ -84,4 +84,6 @@ def _add(table: Table, layers: Layers) -> str:
         profile_vendors.add_uber(table, layers, replace(layers.dataset.calendar, scheme="seven"))
         return "Uber Movement"
     profile_table.add_own_table(table, layers)
+    if unused := table.unused_note():
+        note(unused)
     return "Tidepath profiles"

@@ -55,6 +55,15 @@ def key_column(rows: Rows, name: str) -> NDArray[Any]:
     return np.array(rows.texts(name), object) if name == "sensor" else rows.ids(name, True)
 
 
+def read_keys(rows: Rows, names: Sequence[str]) -> Keys:
+    """Where ids name the road, a point counts for nothing, and must not tell rows apart."""
+    keys = {name: key_column(rows, name) for name in names}
+    for ids in keys.keys() & ROAD_COLUMNS[:3]:
+        for name in keys.keys() & _RANGES.keys():
+            keys[name][keys[ids] != NO_ID] = np.nan
+    return keys
+
+
 class KeyIndex:
     """Numbers the distinct keys of a stream of rows."""
 

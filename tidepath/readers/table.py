@@ -15,7 +15,7 @@ import numpy as np
 from tidepath.errors import FileError, LimitError
 from tidepath.readers.streams import Source, open_text, source_name
 from tidepath.readers.table_cells import shown
-from tidepath.readers.table_columns import Vocabulary, folded
+from tidepath.readers.table_columns import Vocabulary
 from tidepath.readers.table_layout import Layout, find_layout, is_filler
 from tidepath.readers.table_options import TableOptions, parse_columns
 from tidepath.readers.table_records import Lines, next_block
@@ -34,6 +34,7 @@ __all__ = [
 ]
 
 MAX_COLUMNS = 50_000
+_SHOWN_TITLES = 15
 _MAX_KEYS = 1000  # distinct, over all of a list of records
 
 
@@ -56,6 +57,7 @@ class Table:
         self.positions: dict[str, int] = {}
         self.problems: list[Problem] = []
         self.rejected = 0
+        self.ambiguity: Problem | None = None  # the first problem that an option would settle
         self.habits: dict[str, str] = {}  # per column, the decimal mark or date order seen so far
 
     @property
@@ -94,9 +96,6 @@ class Table:
                 self.positions = self.vocabulary.positions(layout.header)
             except ValueError as error:
                 raise self.header_error(str(error)) from None
-            titles = [folded(title) for title in layout.header]
-            if self.has("time") and "date" in titles and titles[self.positions["time"]] == "time":
-                self.positions["date"] = titles.index("date")
         for name in required:
             self.one_of(name)
 
@@ -143,20 +142,29 @@ class Table:
         whole.good = np.concatenate([np.empty(0, np.bool_), *(rows.good for rows in chunks)])
         return whole
 
+    def unused(self) -> list[str]:
+        """The titles of the columns that are not read."""
+        taken = set(self.positions.values())
+        return [one for at, one in enumerate(self.layout.header or ()) if one and at not in taken]
+
     def unit_advice(self, names: Sequence[str]) -> str | None:
         """What to say if a spare column would be one of these, given a unit."""
-        header = self.layout.header or ()
-        unused = [title for at, title in enumerate(header) if at not in self.positions.values()]
-        return self.vocabulary.unit_advice(unused, names)
+        return self.vocabulary.unit_advice(self.unused(), names)
+
+    def unused_note(self) -> str | None:
+        """What to tell a user who may think that every column counts."""
+        titles = ", ".join(map(shown, self.unused()[:_SHOWN_TITLES]))
+        option = self.options.spell("column", "OURS=THEIRS")
+        return f"Columns that are not read: {titles} ({option})." if titles else None
 
     def _missing(self, names: Sequence[str]) -> str:
         wanted = " or ".join(names)
         if self.layout.header is None:
             option = self.options.spell("column", f"{names[0]}=NUMBER")
             return f"there is no header to name the column {wanted}; add one, or give {option}"
-        titles = ", ".join(map(shown, self.layout.header[:15]))
+        titles = ", ".join(map(shown, self.layout.header[:_SHOWN_TITLES]))
         option = self.options.spell("column", f"{names[0]}=NAME")
-        return f"there is no column {wanted} among {titles}; name it with {option}"
+        return f"there is no column {wanted} among {titles}; give {option}"
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from tidepath.readers.table_options import TableOptions
 
 BLANKS = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"))
+LOST_DIGITS = "has lost digits in a spreadsheet; format the column as text and export it again"
 
 _PADDING = " \t\n\0\xa0\ufeff\u200b"
 _GROUPED = {
@@ -18,11 +19,16 @@ _WHOLE = re.compile(r"([-+]?\d{1,30})([.,]0*)?")
 _GROUPED_WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3}){0,6}")
 _EXPONENT = re.compile(r"[-+]?\d+([.,]\d+)?[eE]\+?\d+")
 _WITH_COMMA = re.compile(r"^ *-?[\d.]+,\d+ *$", re.MULTILINE)
+_WITH_SURE_COMMA = re.compile(r"^ *-?[\d.]+,(\d\d?|\d{4,}) *$", re.MULTILINE)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 class CellError(ValueError):
     """A cell that does not hold what its column should."""
+
+
+class AmbiguousError(CellError):
+    """A cell with two readings, between which an option must choose."""
 
 
 def cleaned(cell: str) -> str:
@@ -42,9 +48,7 @@ def parse_id(cell: str) -> int:
     elif _GROUPED_WHOLE.fullmatch(cell) and not (_EITHER_MARK.fullmatch(cell) and "." in cell):
         value = int(re.sub(r"[^-\d]", "", cell))
     elif _EXPONENT.fullmatch(cell):
-        raise CellError(
-            "has lost digits in a spreadsheet; format the column as text and export it again"
-        )
+        raise CellError(LOST_DIGITS)
     else:
         raise CellError("is not a whole number")
     if abs(value) >= 2**63:
@@ -62,13 +66,23 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
+def grouped_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of a column that plainly has the other mark between its thousands."""
+    for cell in map(str.strip, cells):
+        for mark, thousands in (("point", ","), ("comma", ".")):
+            grouped = thousands in cell and _GROUPED[mark].fullmatch(cell)
+            if grouped and not _EITHER_MARK.fullmatch(cell):
+                return mark
+    return None
+
+
 def parse_number(cell: str, mark: str | None, options: TableOptions) -> float:
     """`mark` is the column's decimal mark, if known."""
     if _EITHER_MARK.fullmatch(cell) and options.decimal is None:
         own = "point" if "." in cell else "comma"
         if own != (mark or "point"):
             choices = " or ".join(options.spell("decimal", choice) for choice in _GROUPED)
-            raise CellError(f"may have decimals or thousands; give {choices}")
+            raise AmbiguousError(f"may have decimals or thousands; give {choices}")
     else:
         for style in sorted(_GROUPED, key=lambda style: style != mark):
             if _GROUPED[style].fullmatch(cell) and (
@@ -103,5 +117,7 @@ def as_western(text: str) -> str:
     )
 
 
-def has_decimal_comma(cells: Iterable[str]) -> bool:
-    return _WITH_COMMA.search("\n".join(cells)) is not None
+def has_decimal_comma(cells: Iterable[str], separator: str) -> bool:
+    """Between semicolons, even 1,500 counts."""
+    pattern, text = _WITH_COMMA if separator == ";" else _WITH_SURE_COMMA, "\n".join(cells)
+    return "," in text and pattern.search(text) is not None

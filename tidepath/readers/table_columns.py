@@ -22,6 +22,7 @@ ALIASES: Mapping[str, Sequence[str]] = {
         "bearing": "heading course bearing_deg azimuth",
         "polyline": "encoded_polyline",
         "time": "timestamp date_time observed_at recorded_at measured_at data_as_of ts date",
+        "date": "day",
         "speed_kmh": "speed_kph speed_kmph kmh kph speed_kph_mean speed_kmh_mean",
         "speed_mph": "mph speed_mph_mean",
         "travel_time_s": "travel_time_sec travel_time_seconds duration_s time_s seconds",
@@ -40,6 +41,8 @@ UNITLESS: Mapping[str, Sequence[str]] = {
     **dict.fromkeys(("length", "distance"), ("length_m",)),
     **dict.fromkeys(("value", "weight", "cost"), ("travel_time_s", "speed_kmh", "speed_mph")),
 }
+_CLOCK_TITLES = ("timeofday", "clock", "hour", "hourofday")  # the time, beside a column of dates
+_OTHER_ROAD_NAMES = {"way_id", "lon", "polyline", "sensor"}
 
 
 def folded(name: str) -> str:
@@ -53,7 +56,7 @@ class Vocabulary:
     def __init__(
         self, names: Sequence[str], aliases: Mapping[str, Sequence[str]], options: TableOptions
     ) -> None:
-        self.names = tuple(dict.fromkeys(names))
+        self.names = tuple(dict.fromkeys([*names, "date"] if "time" in names else names))
         self._options = options
         for name in options.columns:
             if name not in self.names:
@@ -98,6 +101,18 @@ class Vocabulary:
             if free.count(title) > 1:
                 option = self._options.spell("column", f"{name}={found[name] + 1}")
                 raise ValueError(f"two columns are named {header[found[name]]!r}; give {option}")
+        return self._in_pairs(found, titles)
+
+    def _in_pairs(self, found: dict[str, int], titles: list[str]) -> dict[str, int]:
+        """A date goes with a time of day, and a lone `source` or `v` is no end of a road."""
+        clocks = [titles.index(title) for title in _CLOCK_TITLES if title in titles]
+        if clocks and "time" in found and titles[found["time"]] == "date":
+            found |= {"date": found["time"], "time": clocks[0]}
+        ends = found.keys() & {"from_node", "to_node"}
+        if len(ends) == 1 and found.keys() & _OTHER_ROAD_NAMES:
+            (end,) = ends
+            if end not in self._options.columns and "node" not in titles[found[end]]:
+                del found[end]
         return found
 
     def unit_advice(self, titles: Sequence[str], wanted: Sequence[str]) -> str | None:

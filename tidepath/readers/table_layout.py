@@ -14,7 +14,12 @@ _SEPARATORS = (",", ";", "\t", "|", SPACES)
 _SAMPLE_LINES = 60
 _SAMPLE_CHARACTERS = 1 << 18
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d")
+_DATE = re.compile(
+    r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(\d\d? [a-z]{3,9}|[a-z]{3,9} \d\d?,?) \d{4})"
+    r"([ t]\d[^,;|\t]*)?",
+    re.IGNORECASE,
+)
+_FILLER_STARTS = ("# ", "##", "```", "sep=")
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,8 @@ class Layout:
 
 
 def is_filler(line: str) -> bool:
-    """Whether the line is empty, bare separators, a comment or a code fence."""
-    return (
-        not line.strip(',;|" \t\0\x1a\xa0') or line.startswith(("# ", "##", "```")) or line == "#"
-    )
+    """Whether the line is empty, bare separators, a comment, a code fence or `sep=;`."""
+    return not line.strip(',;|" \t\0\x1a\xa0') or line.startswith(_FILLER_STARTS) or line == "#"
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -62,6 +65,10 @@ def find_layout(lines: Sequence[str], vocabulary: Vocabulary, numeric_header: bo
         separator, rows = readings[-order]
         return Layout(separator, rows[-at], 1 - at, len(rows[-at]))
     separator, rows = max(readings, key=lambda reading: _evidence(list(reading[1].values())))
+    is_plain = separator != SPACES and _evidence(list(rows.values()))
+    for reading in [(separator, rows)] if is_plain else readings:
+        if layout := _by_one_name(*reading, vocabulary):
+            return layout
     rows = {at: cells for at, cells in rows.items() if not is_filler(sample[at])}
     return _by_shape(separator, rows, numeric_header)
 
@@ -96,16 +103,33 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _evidence(rows: list[list[str]]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cells in rows for cell in cells[:50])
+    """How many values these cells hold. A date outweighs the numbers that it could be cut into."""
+    return sum(
+        1 if _NUMBER.fullmatch(cell) else 2 * bool(_DATE.fullmatch(cell))
+        for cells in rows
+        for cell in cells[:50]
+    )
+
+
+def _by_one_name(
+    separator: str, rows: dict[int, list[str]], vocabulary: Vocabulary
+) -> Layout | None:
+    """A line of words above the values, one of them a column's name, that no row outgrows."""
+    for at, cells in rows.items():
+        if _evidence([cells[:1]]):
+            break
+        if vocabulary.recognised(cells) and not _evidence([cells]):
+            fits = all(len(row) <= len(cells) for below, row in rows.items() if below > at)
+            return Layout(separator, cells, at + 1, len(cells)) if fits else None
+    return None
 
 
 def _by_shape(separator: str, rows: dict[int, list[str]], numeric_header: bool) -> Layout:
-    data = {at: cells for at, cells in rows.items() if cells and _NUMBER.fullmatch(cells[0])}
+    data = {at: cells for at, cells in rows.items() if _evidence([cells[:1]])}
     widths = Counter(len(cells) for cells in (data or rows).values())
     width = max(widths, key=lambda width: (widths[width], width), default=0)
     for at, cells in rows.items():
-        values = _evidence([cells]) or any(map(_DATE.match, cells))
-        words = at not in data and (not values or _counts_up(cells[1:]))
+        words = at not in data and (not _evidence([cells]) or _counts_up(cells[1:]))
         if len(cells) >= width and (words or numeric_header):
             return Layout(separator, cells, at + 1, len(cells))
         if at in data or len(cells) >= width:

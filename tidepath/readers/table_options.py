@@ -31,8 +31,14 @@ class TableOptions:
         kept = {name: column for name, column in self.columns.items() if name not in names}
         return replace(self, columns=kept)
 
+    def unmapped(self) -> "TableOptions":
+        """These options for a table whose columns no option maps."""
+        return replace(self, columns={}, column_option="")
+
     def spell(self, name: str, value: str) -> str:
         """The option as its user would write it."""
+        if name == "column" and not self.column_option:
+            return f"the title {value.partition('=')[0]} to one column"
         name = self.column_option if name == "column" else name
         if self.spelling.startswith("--"):
             name = name.replace("_", "-")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
 from itertools import chain
@@ -14,16 +15,26 @@ from tidepath.arrays import F64, I64, Bools
 from tidepath.errors import FileError
 from tidepath.readers.table_cells import (
     BLANKS,
+    AmbiguousError,
     CellError,
     cleaned,
     decimal_mark,
+    grouped_mark,
     has_decimal_comma,
     parse_id,
     parse_number,
     parse_text,
     shown,
 )
-from tidepath.readers.table_times import END_S, SERIAL_DAYS, date_order, iso_times, parse_time
+from tidepath.readers.table_times import (
+    END_S,
+    PLAIN_FROM_S,
+    date_order,
+    date_part,
+    iso_times,
+    on_date,
+    parse_time,
+)
 
 if TYPE_CHECKING:
     from tidepath.readers.table import Table
@@ -81,8 +92,8 @@ class Rows:
         values = self._floats(name, optional)
         for wrong, fault in (
             (np.isinf(values), "is not a finite number"),
-            (values < minimum, f"is below {minimum:g}"),
-            (values > maximum, f"is above {maximum:g}"),
+            (values < minimum, f"is below {minimum:.15g}"),
+            (values > maximum, f"is above {maximum:.15g}"),
         ):
             self.reject_cells(wrong, name, fault)
             values[wrong] = np.nan
@@ -99,14 +110,14 @@ class Rows:
     def times(self, name: str, zone: tzinfo, optional: bool = False) -> F64:
         """Unix seconds; NaN where blank. A time without an offset is read in `zone`."""
         options, cells = self.table.options, self.cells(name)
-        seconds = None if options.date_format == "serial" else _plain_floats(cells)
-        if seconds is not None and ((seconds >= SERIAL_DAYS[1]) & (seconds < END_S)).all():
+        if name == "date":
+            cells = list(map(date_part, cells))
+        elif "date" in self._cells:
+            cells = list(map(on_date, self._cells["date"], cells))
+        plain = options.date_format != "serial" and "E" not in "".join(cells)
+        seconds = _plain_floats(cells) if plain else None
+        if seconds is not None and ((seconds >= PLAIN_FROM_S) & (seconds < END_S)).all():
             return seconds
-        if name == "time" and "date" in self._cells:
-            cells = [
-                f"{day.strip()} {cell.strip()}" if ":" in cell.strip()[:3] else cell
-                for day, cell in zip(self._cells["date"], cells, strict=True)
-            ]
         if known := iso_times(cells, zone):
             return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
         order = options.date_format or self._habit(name, cells, date_order)
@@ -163,9 +174,10 @@ class Rows:
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
-        """With semicolons, one column's commas tell how to read 1.500 in another."""
-        semicolons = self.table.layout.separator == ";"
-        return semicolons and any(map(has_decimal_comma, self._cells.values()))
+        """One column's decimal commas tell how to read 1.500 in another."""
+        separator = self.table.layout.separator
+        columns = () if separator == "," else self._cells.values()
+        return any(has_decimal_comma(cells, separator) for cells in columns)
 
     def _floats(self, name: str, optional: bool) -> F64:
         options, cells = self.table.options, self.cells(name)
@@ -176,7 +188,9 @@ class Rows:
             if not optional:
                 self.reject_cells(np.isnan(values), name, "is not a number")
             return values
-        mark = mark or self._habit(name, cells, decimal_mark)
+        if not options.decimal and (sure := self._habit(f"{name} grouped", cells, grouped_mark)):
+            options = replace(options, decimal=sure)
+        mark = options.decimal or mark or self._habit(name, cells, decimal_mark)
         numbers = self.parsed(
             name, lambda cell: parse_number(cell, mark, options), math.nan, optional
         )
@@ -200,6 +214,7 @@ class Rows:
     ) -> list[Value]:
         values = dict.fromkeys(cells, blank)
         faults: dict[str, str] = {}
+        ambiguous = None
         for cell in values:
             text = cleaned(cell)
             try:
@@ -211,6 +226,8 @@ class Rows:
                     raise CellError("has no value")
             except CellError as error:
                 faults[cell] = str(error)
+                if ambiguous is None and isinstance(error, AmbiguousError):
+                    ambiguous = cells.index(cell)
         if faults:
 
             def reason(row: int) -> str:
@@ -219,6 +236,8 @@ class Rows:
                     f"{name} {shown(text)} {faults[cells[row]]}" if text else f"{name} is missing"
                 )
 
+            if ambiguous is not None and not self.table.ambiguity:
+                self.table.ambiguity = Problem(int(self.lines[ambiguous]), reason(ambiguous))
             self.reject(np.fromiter(map(faults.__contains__, cells), bool, len(cells)), reason)
         return list(map(values.__getitem__, cells))
 

@@ -2,32 +2,64 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
 
-from tidepath.readers.table_cells import CellError
+from tidepath.readers.table_cells import LOST_DIGITS, AmbiguousError, CellError
 from tidepath.readers.table_options import TableOptions
 
 END_S = 4_133_980_800  # 2101
-SERIAL_DAYS = (36_526, 55_000)  # 2000 to 2050, as a spreadsheet counts
+PLAIN_FROM_S = 100_000_000  # a smaller number may be a date, as 46085 and 20260304 are
+_SERIAL_DAYS = (36_526, 55_000)  # 2000 to 2050, as a spreadsheet counts
 _SERIAL_START = datetime(1899, 12, 30)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_DOTTED_CLOCK = re.compile(r"^(\d\d?)\.(\d\d)(?:\.(\d\d))?\b")
+_LAST_CLOCK = re.compile(r"(T|,? )\d\d?:\d\d.*")
+_MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?(Z|[-+][\d:]{2,5})?$")
+_HOUR = re.compile(r"(\d\d?)(?:[.,]0)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(\d{4}|\d{6})?")
+_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d+")
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DAY_AND_MONTH = re.compile(rf" *{_WEEKDAY}(\d\d?)[-/](\d\d?)[-/]\d", re.IGNORECASE)
 _DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ] ?(\d{1,4})(?:(?:t|,? +)(.*))?"
+    _WEEKDAY
+    + r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ] ?(\d{1,4})(?:(?:t|,? +)(.*))?"
 )
 _OFFSET = re.compile(r" ?(?:z|utc|gmt)?(?: ?([-+]\d\d)(?::?(\d\d))?)?")
 
 
+def needs_order(cell: str) -> bool:
+    """Whether a date is written in the manner of 03/04/2026."""
+    return _DAY_AND_MONTH.match(cell) is not None
+
+
 def date_order(cells: Iterable[str]) -> str | None:
     """`dmy` or `mdy`, from the first date that can be read only one way."""
-    for cell in dict.fromkeys(cells):
-        if found := re.match(r" *(\d\d?)[-/](\d\d?)[-/]\d", cell):
+    for cell in cells:
+        if found := _DAY_AND_MONTH.match(cell):
             first, second = int(found[1]), int(found[2])
             if (first > 12) != (second > 12):
                 return "dmy" if first > 12 else "mdy"
     return None
+
+
+def date_part(cell: str) -> str:
+    return _LAST_CLOCK.sub("", cell.strip())
+
+
+def on_date(date: str, time: str) -> str:
+    """One cell for those of a date and a time. Where either says it all, that one."""
+    date, time, offset = date.strip(), time.strip(), ""
+    if midnight := _MIDNIGHT.search(date):
+        date, offset = date[: midnight.start()], midnight[1] or ""
+    if hour := _HOUR.fullmatch(time):
+        if ":" in date:
+            return date
+        time = f"{hour[1]}:00"
+    lacks_date = ":" in time[:3] or (len(time) <= len("08.30.00") and time[:1].isdigit())
+    return f"{date} {time}{offset}" if lacks_date else time
 
 
 def parse_clock(cell: str) -> float:
@@ -40,7 +72,7 @@ def parse_clock(cell: str) -> float:
 def iso_times(cells: Iterable[str], zone: tzinfo) -> dict[str, float] | None:
     """The usual case, quickly: each distinct cell's Unix seconds, if all are sound ISO 8601."""
     distinct = dict.fromkeys(cells)
-    if not all(cell[4:5] == "-" for cell in distinct):
+    if not all(cell[4:5] == "-" and cell[13:14] != "." for cell in distinct):
         return None
     try:
         moments = map(datetime.fromisoformat, distinct)
@@ -73,21 +105,25 @@ def _from_number(cell: str, zone: tzinfo, date_format: str | None, options: Tabl
     if date_format == "serial":
         moment = _SERIAL_START + timedelta(seconds=round(number * 86_400))
         return moment.replace(tzinfo=zone).timestamp()
-    if date_format != "unix" and SERIAL_DAYS[0] <= number < SERIAL_DAYS[1]:
+    if date_format != "unix" and _SERIAL_DAYS[0] <= number < _SERIAL_DAYS[1]:
         choices = " or ".join(options.spell("date_format", one) for one in ("serial", "unix"))
-        raise CellError(f"may be a spreadsheet's day number or Unix seconds; give {choices}")
-    if len(cell) == 14 and cell.startswith(("19", "20")) and cell.isdigit():
-        return datetime.fromisoformat(f"{cell[:8]}T{cell[8:]}").replace(tzinfo=zone).timestamp()
+        raise AmbiguousError(f"may be a spreadsheet's day number or Unix seconds; give {choices}")
+    if date_format != "unix" and (compact := _COMPACT.fullmatch(cell)):
+        moment = datetime.fromisoformat("T".join(compact.groups("00")))
+        return moment.replace(tzinfo=zone).timestamp()
+    if number >= PLAIN_FROM_S and _ROUNDED.fullmatch(cell):
+        raise CellError(LOST_DIGITS)
     return number / 1000 if number >= 1e11 else number  # milliseconds
 
 
 def _from_text(cell: str, date_format: str | None, options: TableOptions) -> datetime:
-    try:
-        return datetime.fromisoformat(cell)
-    except ValueError:
-        if not (found := _DATE.fullmatch(cell.lower())):
-            raise
+    if cell[13:14] != ".":  # `fromisoformat` takes 08.30 for a moment after eight
+        with suppress(ValueError):
+            return datetime.fromisoformat(cell)
+    if not (found := _DATE.fullmatch(cell.lower())):
+        raise ValueError(cell)
     first, mark, second, third, rest = found.groups("")
+    rest = _DOTTED_CLOCK.sub(lambda clock: ":".join(clock.groups("00")), rest)
     year, month, day = _date_parts(first, mark, second, third, date_format, options)
     clock = _CLOCK.match(rest)
     tail = rest[clock.end() :] if clock else rest
@@ -110,7 +146,7 @@ def _date_parts(
         if max(int(first), int(second)) > 12:
             raise ValueError(first)
         choices = " or ".join(options.spell("date_format", one) for one in ("dmy", "mdy"))
-        raise CellError(f"may have the day or the month first; give {choices}")
+        raise AmbiguousError(f"may have the day or the month first; give {choices}")
     return year, _month(second), int(first)
 
 

@@ -2,10 +2,14 @@
 
 import csv
 import gzip
+import io
 import math
 import os
+import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -13,7 +17,9 @@ import numpy as np
 
 from tidepath.errors import FileError
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
+# A spreadsheet may trim a cell, and may start a new one at a semicolon, a tab or a line end.
+_UNSEEN = r'[^\S\t\n]|[\0-\x08\x0e-\x1b\u200b-\u200f\ufeff"]'
+_FORMULA = re.compile(rf"(^|[;\t\n])((?:{_UNSEEN})*+[-=+@＝＋－＠])")
 
 
 def write_table(
@@ -27,6 +33,8 @@ def write_table(
     if isinstance(target, Path):
         with replacing(target) as text:
             return write_table(text, header, rows)
+    if target is sys.stdout and isinstance(target, io.TextIOWrapper):
+        target.reconfigure(encoding="utf-8")  # as in a file, whatever the locale
     writer = csv.writer(target, lineterminator="\n")
     writer.writerow(map(_cell, header))
     return writer.writerows(map(_cell, row) for row in rows)
@@ -34,11 +42,16 @@ def write_table(
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        guarded = value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
-        return ("'" if guarded else "") + value.replace("\r\n", "\n").replace("\r", "\n")
+        return _guarded(value)
     if isinstance(value, float | np.floating):
         return None if math.isnan(value) else str(value)
     return value
+
+
+@lru_cache(maxsize=1 << 14)  # a matrix repeats its names
+def _guarded(text: str) -> str:
+    text = _FORMULA.sub(r"\1'\2", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return f"'{text}" if text.startswith(("\t", "\n")) else text
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from tidepath.services.query.page import read_base_map
 from tests.asgi import query_client
 from tidepath.core.prepare import prepare
 from tidepath.errors import InputError
-from tidepath.readers import read_dataset
+from tidepath.readers.detect import read_dataset
 from tidepath.router import Router
 
 TILE = "12/2200/1343.mvt"

@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 from tests.running import TIDEPATH, client, eventually, free_port, running, running_platform
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import save
-from tidepath.readers import read_dataset
 from tidepath.readers.demo import EXAMPLE_TRIP, demo_city
+from tidepath.readers.detect import read_dataset
 
 MARKUP = "<img src=x onerror=alert(1)>"
 DAY = date.today() + timedelta(days=9 - date.today().weekday())  # a Wednesday beyond all jams

@@ -15,7 +15,8 @@ from tidepath.planning.assignment.costs import Costs
 from tidepath.planning.assignment.frank_wolfe import Assignment, Settings, assign
 from tidepath.planning.assignment.problem import Problem
 from tidepath.progress import Progress, silent
-from tidepath.readers.profile_table import link_keys, write_profiles
+from tidepath.readers.profile_table import write_profiles
+from tidepath.readers.road_keys import link_keys
 from tidepath.readers.table import Rows, TableOptions, read_table
 from tidepath.readers.table_cells import CellError
 
