@@ -1,4 +1,4 @@
-"""uvicorn's HTTP/1.1, with a bound on a request's head, no upgrades, and one write a response."""
+"""uvicorn's HTTP/1.1, with bounds on a request's arrival, no upgrades, and one write a response."""
 
 import asyncio
 from http import HTTPStatus
@@ -11,6 +11,7 @@ from .problems import problem
 
 MOST_URL_BYTES = 65_535  # what httptools can parse
 _MOST_HEAD_BYTES = 2 * MOST_URL_BYTES
+_TICK_S, _MOST_TICKS = 5.0, 6  # for a whole head, and for a pause in a body
 
 
 class _JoinedWrites:
@@ -46,25 +47,44 @@ class _JoinedWrites:
 
 class Protocol(HttpToolsProtocol):
     _head_bytes: int | None = None  # read so far; None outside a request's head
+    _ticks: int | None = 0  # spent waiting for the client; None between requests
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(cast(asyncio.Transport, _JoinedWrites(transport)))
+        self._timer = self.loop.call_later(_TICK_S, self._tick)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._timer.cancel()
+        super().connection_lost(exc)
 
     def on_message_begin(self) -> None:
         super().on_message_begin()
-        self._head_bytes = 0
+        self._unset_keepalive_if_required()
+        self._head_bytes = self._ticks = 0
 
     def on_headers_complete(self) -> None:
-        self._head_bytes = None
+        self._head_bytes, self._ticks = None, 0
         if not self.parser.should_upgrade():
             super().on_headers_complete()
 
+    def on_body(self, body: bytes) -> None:
+        self._ticks = 0
+        super().on_body(body)
+
     def on_message_complete(self) -> None:
+        self._ticks = None
         if not self.parser.should_upgrade():
             super().on_message_complete()
 
+    def _tick(self) -> None:
+        """One timer a connection costs less than one a request."""
+        self._timer = self.loop.call_later(_TICK_S, self._tick)
+        if self._ticks is not None and not self.flow.read_paused:
+            self._ticks += 1
+            if self._ticks > _MOST_TICKS:
+                self._refuse(408, "request_timeout", "the request came too slowly")
+
     def data_received(self, data: bytes) -> None:
-        self._unset_keepalive_if_required()
         while data and not self.transport.is_closing():
             if self._head_bytes is None:
                 data = self._parse(data)

@@ -15,6 +15,7 @@ OFFER = b"Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings:
 
 async def echo(scope, receive, send):
     body = await Request(scope, receive).body()
+    await asyncio.sleep(0.1 if scope["path"] == "/slow" else 0)
     await Response(body, headers={"Connection": "close"})(scope, receive, send)
 
 
@@ -46,6 +47,19 @@ def test_a_body_arrives_whole_wherever_the_request_is_cut(offer, cut):
 
 def test_endless_headers_are_refused():
     assert answer_to(b"GET / HTTP/1.1\r\nA: ", *[b"a" * 50_000] * 3)[0] == 431
+
+
+@pytest.mark.parametrize(
+    "sent", [b"", b"\r\n", b"GET / HT", b"POST / HTTP/1.1\r\nContent-Length: 9\r\n\r\nhalf"]
+)
+def test_a_request_that_stalls_is_refused(sent, monkeypatch):
+    monkeypatch.setattr("tidepath.services.protocol._TICK_S", 0.001)
+    assert answer_to(sent)[0] == 408
+
+
+def test_a_slow_answer_is_no_stalled_request(monkeypatch):
+    monkeypatch.setattr("tidepath.services.protocol._TICK_S", 0.001)
+    assert answer_to(b"GET /slow HTTP/1.1\r\n\r\n")[0] == 200
 
 
 def test_a_tunnel_is_refused():
