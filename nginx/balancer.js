@@ -27,16 +27,20 @@ function watch(urls) {
 
 async function check(url, index) {
     const asked = Date.now();
-    let status = "KO";
+    const status = await ask(url);
+    // Silence is no refusal, and is judged by its length.
+    if (status !== "KO" || Date.now() - asked <= ROUND_MS) {
+        ngx.shared.fleet.set(`replica ${index}`, `${status} ${Date.now()}`);
+    }
+}
+
+async function ask(url) {
     try {
         const text = await (await ngx.fetch(url)).text();
-        status = text === "OK" || text === "UP" ? text : "KO";
+        return text === "OK" || text === "UP" ? text : "KO";
     } catch (error) {
-        if (Date.now() - asked > ROUND_MS) {
-            return; // no refusal but silence, which is judged by its length
-        }
+        return "KO";
     }
-    ngx.shared.fleet.set(`replica ${index}`, `${status} ${Date.now()}`);
 }
 
 function stateOf(_, index) {
@@ -51,7 +55,6 @@ function stateOf(_, index) {
 function publish(urls) {
     const states = urls.map(stateOf);
     const best = USABLE.find((state) => states.includes(state)) || "KO";
-    ngx.shared.fleet.set("best", best);
     ngx.shared.fleet.set("groups", groupsIn(best, states).join(" "));
 }
 
@@ -77,9 +80,12 @@ function group() {
     return groups[Math.floor(Math.random() * groups.length)];
 }
 
-// A long wait is only for a replica that is known to be alive.
-function patientGroup() {
-    return ngx.shared.fleet.get("best") === "SLOW" ? "none" : group();
+// Where a query goes after a wait in vain: back to its replica if that still answers.
+async function next(r, chooseGroup) {
+    const address = r.variables.tried.split(" ").pop();
+    const isAlive = address.includes(":") && (await ask(`http://${address}/status`)) !== "KO";
+    r.variables.next = isAlive ? address : chooseGroup();
+    r.return(r.variables.next === "none" ? 403 : 204);
 }
 
 function status(r) {
@@ -122,4 +128,4 @@ function addMissing(whole, part) {
     return whole;
 }
 
-export default { watch, group, patientGroup, status, openapi };
+export default { watch, group, next, status, openapi };

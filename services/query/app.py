@@ -22,6 +22,7 @@ from . import (
 )
 from .engine import Engine
 from .express import Express
+from .jobs import Jobs
 
 _MODULES = (
     routes,
@@ -45,7 +46,7 @@ def create_app(
     app = create_service(
         "Tidepath", summary, most_body_bytes=MOST_QUERY_BYTES, lifespan=lifespan, docs_url=None
     )
-    app.state.engine, app.state.base_map = engine, base_map
+    app.state.engine, app.state.jobs, app.state.base_map = engine, Jobs(engine), base_map
 
     @app.head("/status", include_in_schema=False)
     @app.get("/status", tags=["Status"], **STATUS_ROUTE)

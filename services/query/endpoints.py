@@ -1,20 +1,19 @@
 """How a query becomes a GET route and its POST twin."""
 
-import asyncio
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BeforeValidator, Field
-from starlette.requests import ClientDisconnect
 
 from tidepath.route import to_json
 from tidepath.router import Router
 
 from ..problems import Fields, problem_responses
-from .engine import Engine, Lane
+from .engine import Engine
 from .express import ExpressRoute
+from .jobs import Jobs
 
 Asked = TypeVar("Asked", bound=Fields)
 Answer = Callable[[Router, Asked], object]
@@ -50,39 +49,21 @@ def engine_of(request: Request) -> Engine:
     return engine
 
 
+def jobs_of(request: Request) -> Jobs:
+    jobs: Jobs = request.app.state.jobs
+    return jobs
+
+
 async def respond(
     request: Request, work: Callable[[Router], object], long: bool = False
 ) -> Response:
     """Run the work in its lane, and answer with its JSON."""
     engine = engine_of(request)
-    router = engine.router
-
-    def answer() -> bytes:
-        return to_json(work(router))
-
-    if long:
-        content = await _run_if_awaited(engine.long, answer, request)
-    else:
-        content = await engine.short.run(answer, request.scope["route"].path)
+    router, lane = engine.router, engine.long if long else engine.short
+    content = await jobs_of(request).run(
+        request, lane, lambda: to_json(work(router)), request.scope["route"].path
+    )
     return Response(content, media_type="application/json")
-
-
-async def _run_if_awaited(lane: Lane, work: Callable[[], bytes], request: Request) -> bytes:
-    """Work leaves the queue when its client does, as the balancer will to try elsewhere."""
-
-    async def until_gone() -> None:
-        while (await request.receive())["type"] != "http.disconnect":
-            pass
-
-    running, gone = asyncio.create_task(lane.run(work)), asyncio.create_task(until_gone())
-    try:
-        await asyncio.wait([running, gone], return_when=asyncio.FIRST_COMPLETED)
-        if not running.done():
-            raise ClientDisconnect
-        return running.result()
-    finally:
-        running.cancel()
-        gone.cancel()
 
 
 def endpoint(

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from ..problems import Fields
-from .endpoints import ERRORS, TimeField, engine_of
+from .endpoints import ERRORS, TimeField, engine_of, jobs_of
 
 MEDIA_TYPE = "application/vnd.mapbox-vector-tile"
 
@@ -47,8 +47,12 @@ async def traffic_tile(
 
 async def _send(request: Request, draw: Callable[[], bytes], caching: str) -> Response:
     headers = {"Cache-Control": caching, "Vary": "Accept-Encoding"}
-    lane = engine_of(request).tiles
-    if "gzip" not in request.headers.get("accept-encoding", ""):
-        return Response(await lane.run(draw), 200, headers, MEDIA_TYPE)
-    packed = await lane.run(lambda: gzip.compress(draw(), compresslevel=1, mtime=0))
-    return Response(packed, 200, {**headers, "Content-Encoding": "gzip"}, MEDIA_TYPE)
+    is_packed = "gzip" in request.headers.get("accept-encoding", "")
+    if is_packed:
+        headers["Content-Encoding"] = "gzip"
+
+    def content() -> bytes:
+        return gzip.compress(draw(), compresslevel=1, mtime=0) if is_packed else draw()
+
+    tile = await jobs_of(request).run(request, engine_of(request).tiles, content)
+    return Response(tile, 200, headers, MEDIA_TYPE)

@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+import io
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
@@ -72,14 +73,14 @@ ADMITTED = [Depends(_admit)]  # the dependencies of a write
 
 async def read_body(request: Request) -> bytes:
     """The body of an admitted request, while there is memory for it."""
-    desk, blocks = desk_of(request), []
+    desk, held = desk_of(request), io.BytesIO()
     async for block in request.stream():
         desk.held_bytes += len(block)
         request.state.held_bytes += len(block)
         if desk.held_bytes > _MOST_HELD_BYTES:
             raise UnavailableError("the updater has too many large feeds in hand; try again")
-        blocks.append(block)
-    body = b"".join(blocks)
+        held.write(block)
+    body = held.getvalue()  # which makes no copy
     request.state.is_large = len(body) > _LARGE_BYTES or body.startswith(_PACKED)
     return body
 

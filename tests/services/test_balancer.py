@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from http.client import HTTPResponse
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -23,7 +24,7 @@ class StandIn(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.name, self.address = name, f"127.0.0.1:{self.server_port}"
         self.status, self.answer, self.delay_s = "OK", 200, 0
-        self.checks, self.work, self.thawed = [], 0, threading.Event()
+        self.checks, self.keys, self.work, self.thawed = [], [], 0, threading.Event()
         self.thawed.set()
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
@@ -46,7 +47,11 @@ class Handler(BaseHTTPRequestHandler):
             server.thawed.wait(60)
             self.reply(200 if server.status == "OK" else 503, server.status)
             return
+        if self.headers["Authorization"] == "Bearer wrong":
+            self.reply(401, '{"code": "unauthorized"}')
+            return
         server.work += 1
+        server.keys.append(self.headers["X-Resume-Key"])
         echo = {"name": server.name, "url": self.path, "size": len(self.rfile.read(size))}
         echo |= {"id": self.headers["X-Request-ID"], "paths": {f"/{server.name}": {}}}
         server.thawed.wait(60)
@@ -147,18 +152,33 @@ def test_a_query_is_retried_on_another_replica_with_its_body(start, answer):
     assert fleet.a.work > 0
 
 
-def test_a_query_that_outlasts_the_first_attempt_is_still_answered(start):
+def test_a_slow_query_is_sent_again_to_its_own_replica_under_one_key(start):
     fleet = start()
-    fleet.a.delay_s = fleet.b.delay_s = 2.5
-    reply = fleet.http.post("/v1/route?a=%2B;b", content=b"body").json()
-    assert (reply["url"], reply["size"]) == ("/v1/route?a=%2B;b", 4)
+    fleet.a.delay_s = fleet.b.delay_s = 1.8
+    body, forged = b"x" * 500_000, {"X-Resume-Key": "mine"}
+    reply = fleet.http.post("/v1/matrix?a=%2B;b", content=body, headers=forged).json()
+    assert (reply["url"], reply["size"]) == ("/v1/matrix?a=%2B;b", len(body))
+    unused, used = sorted((fleet.a.keys, fleet.b.keys))
+    assert (unused, len(set(used))) == ([], 1)
+    assert len(used) > 2
+    assert "mine" not in used
 
 
-def test_a_large_matrix_is_not_cut_short(start):
+def test_a_query_moves_on_when_its_replica_freezes_midway(start):
     fleet = start()
-    fleet.a.delay_s = fleet.b.delay_s = 5.5
-    assert fleet.http.post("/v1/matrix", content=b"x" * 20_000).status_code == 200
-    assert fleet.a.work + fleet.b.work == 1
+    fleet.b.show("UP")
+    fleet.a.delay_s = 60
+    with ThreadPoolExecutor(1) as pool:
+        asked = pool.submit(fleet.http.post, "/v1/matrix", content=b"x" * 20_000)
+        eventually(lambda: fleet.a.work == 2)
+        fleet.a.thawed.clear()
+        assert asked.result(10).json()["name"] == "b"
+
+
+def test_a_write_is_refused_before_its_body_has_come(start):
+    fleet = start()
+    head = f"POST /v1/traffic/probes HTTP/1.0\r\nContent-Length: {200 << 20}\r\n"
+    assert raw(fleet, f"{head}Authorization: Bearer wrong\r\n\r\n") == (401, "unauthorized")
 
 
 def test_writes_go_to_the_updater_and_are_never_repeated(start):
@@ -169,6 +189,7 @@ def test_writes_go_to_the_updater_and_are_never_repeated(start):
     lost = fleet.http.post("/v1/traffic/incidents")
     assert (lost.status_code, fleet.updater.work) == (503, 2)
     assert "updater" in lost.json()["detail"]
+    eventually(lambda: '"POST","route":"/v1/traffic/incidents"' in fleet.log.read_text())
 
 
 def test_with_every_replica_ko_clients_get_a_503_in_their_own_dialect(start):
@@ -189,8 +210,9 @@ def test_with_every_replica_ko_clients_get_a_503_in_their_own_dialect(start):
 def raw(fleet, request):
     with socket.create_connection(("127.0.0.1", fleet.http.base_url.port), 30) as connection:
         connection.sendall(request.encode())
-        head, _, body = connection.makefile().read().partition("\n\n")
-    return int(head.split()[1]), json.loads(body)["code"]
+        answer = HTTPResponse(connection)
+        answer.begin()
+        return answer.status, json.load(answer)["code"]
 
 
 def test_requests_past_a_limit_are_refused_by_name(start):

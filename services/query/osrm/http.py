@@ -11,7 +11,7 @@ from tidepath.errors import TidepathError, UnavailableError
 from tidepath.route import to_json
 from tidepath.router import Router
 
-from ..endpoints import engine_of
+from ..endpoints import engine_of, jobs_of
 from .errors import OsrmError, error_body
 from .match import match
 from .nearest import nearest
@@ -46,7 +46,7 @@ async def _serve(request: Request) -> Response:
             raise OsrmError("InvalidUrl", "Use GET; /v1/route and /v1/matrix take a POST.")
         query, engine = parse_query(_url(request)), engine_of(request)
         router, lane = engine.router, engine.long if _is_long(query) else engine.short
-        return await lane.run(lambda: _answer(router, query))
+        return await jobs_of(request).run(request, lane, lambda: _answer(router, query))
     except UnavailableError as error:
         return Response(to_json(error_body(error)), 503, _CORS | {"Retry-After": "1"}, _MEDIA_TYPE)
     except TidepathError as error:
