@@ -106,7 +106,7 @@ def answer_with_problems(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def http(request: Request, error: HTTPException) -> Response:
         status = HTTPStatus(error.status_code)
-        code = LimitError.code if status == 413 else status.name.lower()
+        code = {400: InputError.code, 413: LimitError.code}.get(status, status.name.lower())
         detail = str(error.detail)
         if status in (404, 405) and detail == status.phrase:
             detail = f"there is no {request.method} {request.scope['path'][:100]}; see /docs"
@@ -121,5 +121,7 @@ def _cause(error: Mapping[str, Any]) -> str:
     message = str(error["msg"]).removeprefix("Value error, ")
     if error["type"] == "json_invalid":
         return f"the body is not JSON: {error['ctx']['error']} at character {error['loc'][-1]}"
+    if tuple(error["loc"]) == ("body",) and error["type"] != "value_error":
+        return "the body must be a JSON object"
     where = ".".join(str(part)[:60] for part in error["loc"][1:])
     return f"{where}: {message}" if where else message

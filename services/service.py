@@ -1,5 +1,6 @@
 """The app that each service starts from."""
 
+from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from typing import Any
 
@@ -10,17 +11,6 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from .metrics import Metrics
 from .middleware import BodyLimit, Observed
 from .problems import answer_with_problems
-
-STATUS_ROUTE: dict[str, Any] = {
-    "response_class": PlainTextResponse,
-    "responses": {503: {"description": "Not OK", "content": {"text/plain": {}}}},
-}
-
-
-def status_response(status: str) -> Response:
-    if status == "OK":
-        return PlainTextResponse(status, 200, {"Cache-Control": "no-store"})
-    return PlainTextResponse(status, 503, {"Cache-Control": "no-store", "Retry-After": "1"})
 
 
 def create_service(
@@ -34,6 +24,7 @@ def create_service(
         title=title,
         summary=summary,
         version=version("tidepath"),
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         telemetry={"tracing": False, "metrics": False, "logs": False},
@@ -49,3 +40,24 @@ def create_service(
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     return app
+
+
+def add_status(app: FastAPI, read: Callable[[], Awaitable[str]]) -> None:
+    """Serve /status, as `read` and its docstring say.
+
+    Like /metrics it ignores parameters, which health checkers add to get past caches.
+    """
+
+    async def status() -> Response:
+        if (word := await read()) == "OK":
+            return PlainTextResponse(word, 200, {"Cache-Control": "no-store"})
+        return PlainTextResponse(word, 503, {"Cache-Control": "no-store", "Retry-After": "1"})
+
+    app.get(
+        "/status",
+        tags=["Status"],
+        description=read.__doc__,
+        response_class=PlainTextResponse,
+        responses={503: {"description": "Not OK", "content": {"text/plain": {}}}},
+    )(status)
+    app.head("/status", include_in_schema=False)(status)

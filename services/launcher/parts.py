@@ -2,7 +2,6 @@
 
 import json
 import os
-import secrets
 import signal
 import socket
 import sys
@@ -14,6 +13,7 @@ from tidepath.traffic.embedded import EmbeddedRedis
 
 from .. import balancer
 from ..ports import LOOPBACK, listen
+from ..tokens import kept_token
 from .children import Child
 from .settings import Settings
 
@@ -25,7 +25,7 @@ class Parts:
         self.redis = None if settings.redis_url else EmbeddedRedis(self._state / "redis")
         self.starting = self._state / "run" / "starting"  # keeps the balancer closed
         self.token_file = self._state / "token"
-        self.token = settings.token or self._stored_token()
+        self.token = settings.token or kept_token(self.token_file)
         self._held = {name: _hold_port() for name in (*self.replicas, "updater", "monitor")}
         self._ports = {name: held.getsockname()[1] for name, held in self._held.items()}
 
@@ -99,13 +99,6 @@ class Parts:
         environment = {key: str(value) for key, value in {**os.environ, **given}.items()}
         command = [sys.executable, "-P", "-m", "tidepath", *arguments]
         return Child(name, self._state, command, environment)
-
-    def _stored_token(self) -> str:
-        if self.token_file.exists() and (token := self.token_file.read_text().strip()):
-            return token
-        self.token_file.touch(0o600)
-        self.token_file.write_text(token := secrets.token_urlsafe(32))
-        return token
 
 
 def _hold_port() -> socket.socket:

@@ -5,12 +5,12 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from typing import Annotated
 
-from fastapi import FastAPI, Query, Response
+from fastapi import FastAPI, Query
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from ..problems import Fields, problem_responses
-from ..service import STATUS_ROUTE, create_service, status_response
+from ..service import add_status, create_service
 from .alerts import watch
 from .fleet import Fleet, Survey
 
@@ -26,10 +26,11 @@ def create_app(survey: Survey, webhook: str | None = None) -> FastAPI:
     app = create_service("Tidepath monitor", summary, most_body_bytes=0, lifespan=lifespan)
     app.state.metrics.registry.register(_FleetMetrics(survey))
 
-    @app.get("/status", tags=["Status"], **STATUS_ROUTE)
-    async def status() -> Response:
+    async def status() -> str:
         """`OK` while some replica can answer, or else `KO`."""
-        return status_response((await survey.fleet()).status)
+        return (await survey.fleet()).status
+
+    add_status(app, status)
 
     @app.get("/v1/fleet", tags=["Status"], responses=problem_responses(422, 503))
     async def fleet(_: Annotated[Fields, Query()]) -> Fleet:

@@ -1,12 +1,12 @@
 """The query server's HTTP interface."""
 
-from fastapi import FastAPI, Response
+from fastapi import FastAPI
 from starlette.middleware import Middleware
 from starlette.types import Lifespan
 
 from ..limits import MOST_QUERY_BYTES
 from ..middleware import JsonBodies
-from ..service import STATUS_ROUTE, create_service, status_response
+from ..service import add_status, create_service
 from . import (
     departures,
     isochrones,
@@ -43,17 +43,14 @@ def create_app(
     engine: Engine, lifespan: Lifespan[FastAPI] | None = None, base_map: page.BaseMap | None = None
 ) -> FastAPI:
     summary = "How long a drive takes at the time it is driven."
-    app = create_service(
-        "Tidepath", summary, most_body_bytes=MOST_QUERY_BYTES, lifespan=lifespan, docs_url=None
-    )
+    app = create_service("Tidepath", summary, most_body_bytes=MOST_QUERY_BYTES, lifespan=lifespan)
     app.state.engine, app.state.jobs, app.state.base_map = engine, Jobs(engine), base_map
 
-    @app.head("/status", include_in_schema=False)
-    @app.get("/status", tags=["Status"], **STATUS_ROUTE)
-    async def status() -> Response:
+    async def status() -> str:
         """`OK`; `UP` while applying traffic; or `KO` when it cannot answer."""
-        return status_response(engine.health().status)
+        return engine.health().status
 
+    add_status(app, status)
     for module in _MODULES:
         app.include_router(module.routes)
     listed = [route for module in _MODULES for route in module.routes.routes]

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from fastapi import FastAPI, Response
+from fastapi import FastAPI
 
 from tidepath.traffic.bodies import MOST_BYTES
 from tidepath.traffic.updater import Updater
 
-from ..service import STATUS_ROUTE, create_service, status_response
+from ..service import add_status, create_service
 from . import incidents, observations, probes
 from .writes import Desk
 
@@ -24,7 +24,6 @@ def create_app(updater: Updater, token: str, is_healthy: Callable[[], bool]) -> 
         "Takes live traffic and incidents.",
         most_body_bytes=MOST_BYTES,
         log_writes=True,
-        docs_url=None,
     )
     app.state.desk = desk = Desk(updater, token)
     for module in _MODULES:
@@ -34,9 +33,9 @@ def create_app(updater: Updater, token: str, is_healthy: Callable[[], bool]) -> 
     gauge("updater_healthy", "Whether writes can be taken.", is_healthy)
     gauge("writes_under_way", "Writes that are queued, running or waiting.", lambda: desk.writes)
 
-    @app.get("/status", tags=["Status"], **STATUS_ROUTE)
-    async def status() -> Response:
+    async def status() -> str:
         """`OK` while writes can be taken, else `KO` with status 503."""
-        return status_response("OK" if is_healthy() else "KO")
+        return "OK" if is_healthy() else "KO"
 
+    add_status(app, status)
     return app

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, ValidationError
 
-from tidepath.errors import InputError, LimitError
+from tidepath.errors import InputError
 from tidepath.traffic.incidents import IncidentRequest, Notice
 
 from ..problems import Fields, problem_responses
@@ -61,7 +61,7 @@ class PostedBody:
 )
 async def post_incident(request: Request, asked: Annotated[WriteFields, Query()]) -> Response:
     """Close or slow some links, from now or later, for a time or until further notice."""
-    incident = _incident(await read_body(request))
+    incident = _incident(await read_body(request, _MOST_BODY_BYTES))
     fields = ("id", "traffic_version")
     return await write(
         request,
@@ -91,8 +91,6 @@ async def delete_incident(
 
 
 def _incident(body: bytes) -> IncidentRequest:
-    if len(body) > _MOST_BODY_BYTES:
-        raise LimitError(f"an incident may have {_MOST_BODY_BYTES:,} bytes at most")
     try:
         given = orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
         return IncidentRequest(**vars(IncidentFields.model_validate(given)))

@@ -1,8 +1,6 @@
 """Runs the updater."""
 
 import logging
-import os
-import secrets
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -11,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from tidepath.core.storage import open_network
-from tidepath.errors import FileError, InputError
+from tidepath.errors import InputError
 from tidepath.traffic.connection import connect
 from tidepath.traffic.embedded import EmbeddedRedis
 from tidepath.traffic.log import TrafficLog
@@ -24,6 +22,7 @@ from ..logs import start_logging
 from ..memory import share_one_heap
 from ..ports import listen
 from ..serving import run
+from ..tokens import kept_token
 from .app import create_app
 from .upkeep import Upkeep
 
@@ -53,7 +52,7 @@ def serve(settings: Settings) -> None:
     sources = read_sources(settings.feeds) if settings.feeds else {}
     network = open_network(settings.folder)
     state = settings.state or settings.folder / "state"
-    token = _checked(settings.token or _kept_token(state / "token"))
+    token = _token(settings.token, state / "token")
     with ExitStack() as stack:
         redis, url = None, settings.redis_url
         if not url:
@@ -81,21 +80,10 @@ def serve(settings: Settings) -> None:
         run(create_app(updater, token, upkeep.is_healthy), listener)
 
 
-def _kept_token(path: Path) -> str:
-    try:
-        if not path.exists():
-            path.parent.mkdir(0o700, parents=True, exist_ok=True)
-            with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-                file.write(secrets.token_urlsafe(24) + "\n")
-        token = path.read_text(errors="replace")
-    except OSError as error:
-        cause = f"cannot keep a token here ({error.strerror}); set TIDEPATH_TOKEN or --state"
-        raise FileError(path, cause) from error
-    _log.info("TIDEPATH_TOKEN is not set, so writes need the token in a file", extra={"file": path})
-    return token
-
-
-def _checked(token: str) -> str:
-    if not token.strip():
+def _token(given: str | None, path: Path) -> str:
+    if not given:
+        _log.info("TIDEPATH_TOKEN is not set, so the token is in a file", extra={"file": path})
+        return kept_token(path)
+    if not given.strip():
         raise InputError("the token is empty; set TIDEPATH_TOKEN")
-    return token.strip()
+    return given.strip()

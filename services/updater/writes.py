@@ -14,7 +14,8 @@ from fastapi import Depends, HTTPException, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import Field
 
-from tidepath.errors import UnavailableError
+from tidepath.errors import LimitError, UnavailableError
+from tidepath.traffic.bodies import MOST_BYTES
 from tidepath.traffic.presence import replicas_behind
 from tidepath.traffic.updater import Updater
 
@@ -71,7 +72,7 @@ async def _admit(
 ADMITTED = [Depends(_admit)]  # the dependencies of a write
 
 
-async def read_body(request: Request) -> bytes:
+async def read_body(request: Request, most_bytes: int = MOST_BYTES) -> bytes:
     """The body of an admitted request, while there is memory for it."""
     desk, held = desk_of(request), io.BytesIO()
     async for block in request.stream():
@@ -80,6 +81,8 @@ async def read_body(request: Request) -> bytes:
         if desk.held_bytes > _MOST_HELD_BYTES:
             raise UnavailableError("the updater has too many large feeds in hand; try again")
         held.write(block)
+        if held.tell() > most_bytes:
+            raise LimitError(f"the body is larger than {most_bytes:,} bytes")
     body = held.getvalue()  # which makes no copy
     request.state.is_large = len(body) > _LARGE_BYTES or body.startswith(_PACKED)
     return body

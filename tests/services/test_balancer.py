@@ -7,7 +7,6 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from http.client import HTTPResponse
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -46,9 +45,6 @@ class Handler(BaseHTTPRequestHandler):
             server.checks.append(time.monotonic())
             server.thawed.wait(60)
             self.reply(200 if server.status == "OK" else 503, server.status)
-            return
-        if self.headers["Authorization"] == "Bearer wrong":
-            self.reply(401, '{"code": "unauthorized"}')
             return
         server.work += 1
         server.keys.append(self.headers["X-Resume-Key"])
@@ -175,12 +171,6 @@ def test_a_query_moves_on_when_its_replica_freezes_midway(start):
         assert asked.result(10).json()["name"] == "b"
 
 
-def test_a_write_is_refused_before_its_body_has_come(start):
-    fleet = start()
-    head = f"POST /v1/traffic/probes HTTP/1.0\r\nContent-Length: {200 << 20}\r\n"
-    assert raw(fleet, f"{head}Authorization: Bearer wrong\r\n\r\n") == (401, "unauthorized")
-
-
 def test_writes_go_to_the_updater_and_are_never_repeated(start):
     fleet = start()
     reply = fleet.http.post("/v1/traffic/observations", content=b"x" * (5 << 20)).json()
@@ -210,9 +200,8 @@ def test_with_every_replica_ko_clients_get_a_503_in_their_own_dialect(start):
 def raw(fleet, request):
     with socket.create_connection(("127.0.0.1", fleet.http.base_url.port), 30) as connection:
         connection.sendall(request.encode())
-        answer = HTTPResponse(connection)
-        answer.begin()
-        return answer.status, json.load(answer)["code"]
+        head, _, body = connection.makefile().read().partition("\n\n")
+    return int(head.split()[1]), json.loads(body)["code"]
 
 
 def test_requests_past_a_limit_are_refused_by_name(start):

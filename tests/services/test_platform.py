@@ -7,7 +7,8 @@ import threading
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 
 import pytest
 from tidepath.services.query.rolling import LEASE_KEY
@@ -224,6 +225,18 @@ def test_any_other_child_is_restarted_too(platform, name):
     kill_and_await_successor(platform, name)
     eventually(lambda: platform.http.get("/status").text == "OK")
     slow_the_trip(platform, 600).raise_for_status()
+
+
+def test_a_write_with_a_wrong_token_is_refused_before_its_body_is_sent(platform):
+    with closing(HTTPConnection("127.0.0.1", platform.port, timeout=20)) as connection:
+        headers = {"Content-Length": 200 << 20, "Authorization": "Bearer wrong"}
+        connection.request("POST", "/v1/traffic/observations", headers=headers)
+        assert connection.getresponse().status == 401
+
+
+def test_the_maps_scripts_are_compressed(platform):
+    script = platform.http.get("/assets/vendor/maplibre/maplibre-gl.mjs").raise_for_status()
+    assert script.num_bytes_downloaded < len(script.content) / 2
 
 
 def test_each_service_has_metrics_and_json_logs_and_no_log_has_the_token(platform):

@@ -7,7 +7,7 @@ import pytest
 from fastapi import Request
 from pydantic import BaseModel
 from tidepath.services.logs import JsonFormatter
-from tidepath.services.service import create_service
+from tidepath.services.service import add_status, create_service
 
 
 class Note(BaseModel):
@@ -18,6 +18,11 @@ class Note(BaseModel):
 def ask():
     app = create_service("Test", "A test.", most_body_bytes=100, log_writes=True)
     app.state.metrics.gauge("answer", "A constant.", lambda: 42)
+
+    async def status():
+        return "OK"
+
+    add_status(app, status)
 
     @app.post("/notes/{name}")
     async def note(name: str, note: Note):
@@ -81,6 +86,18 @@ def test_a_body_past_the_limit_is_refused(ask, url, announced):
     response = ask("POST", url, content=b" " * 101 if announced else endless())
     assert (response.status_code, response.json()["code"]) == (413, "limit_exceeded")
     assert "100 bytes" in response.json()["detail"]
+
+
+@pytest.mark.parametrize("request_line", ["GET /status", "HEAD /status", "GET /metrics"])
+def test_health_checkers_and_scrapers_may_add_parameters(ask, request_line):
+    assert ask(*request_line.split(), params={"_": 1790000000}).status_code == 200
+
+
+@pytest.mark.parametrize("body", [b"", b"[]", b"\xff\xff{"])
+def test_a_body_that_is_no_json_object_is_bad_input(ask, body):
+    problem = ask("POST", "/notes/a", content=body, headers={"Content-Type": "application/json"})
+    assert problem.json()["code"] == "bad_input"
+    assert "JSON" in problem.json()["detail"]
 
 
 def test_a_body_at_the_limit_is_read(ask):

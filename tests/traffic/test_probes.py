@@ -82,6 +82,12 @@ def test_one_short_stop_among_flowing_traffic_is_outvoted(road, live):
     assert live.seconds(2, 3) < 48
 
 
+def test_noise_at_free_flow_is_not_a_jam(road, live):
+    cars = (drive(road, car, live.now, [(0, 0), (120, 1200)], 5, seed=car) for car in range(10))
+    assert post(live, "".join(cars)).accepted == 250
+    assert sum(live.seconds(one, one + 1) for one in (1, 2, 3)) == pytest.approx(120, rel=0.02)
+
+
 def test_unusable_fixes_are_reported_by_line(road, live):
     lon, lat = road.lonlat("B")
     rows = f"a,{live.now - 7200},{lon},{lat}\n,{live.now},{lon},{lat}\nb,{live.now},{lat},{lon}\n"
