@@ -1,6 +1,7 @@
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 from tidepath.errors import BadTimeError
@@ -24,6 +25,8 @@ EIGHT = datetime(2026, 5, 4, 6, tzinfo=UTC)
         "1777874400",
         "1777874400.0",
         1777874400,
+        "2026-05-04 8:00",
+        np.datetime64("2026-05-04T08:00", "ns"),
         EIGHT,
         datetime(2026, 5, 4, 8),
     ],
@@ -56,6 +59,8 @@ def test_a_repeated_hour_is_the_first_and_a_skipped_one_moves_forward():
     [
         ("tomorrow", "write it as"),
         ("", "write it as"),
+        ("2026-05-04T08.30", "write it as"),
+        ("2026-05-04+02:00", "write it as"),
         ("25:00", "hour must be"),
         ("2026-02-30T08:00", "out of range"),
         ("1777874400000", "not milliseconds"),

@@ -1,8 +1,10 @@
 """Times as users write them and read them."""
 
 import re
-from datetime import datetime, time
+from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from tidepath.errors import BadTimeError, InputError
 
@@ -13,6 +15,9 @@ _EARLIEST_S = -86_400  # so that 1970-01-01 is whole in every zone
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?", re.ASCII)
 _DECODED_PLUS = re.compile(r"(\d:\d\d(?::\d\d(?:[.,]\d+)?)?) (\d\d(?::?\d\d)?)$", re.ASCII)
+_SHORT_HOUR = re.compile(r"(?<=\d[T ])(?=\d:)", re.ASCII)
+# `fromisoformat` takes 08.30 for a moment after eight, and a bare date's offset for its time.
+MISREAD_ISO = re.compile(r"\d{4}-\d\d-\d\d([-+]|.\d\d(:\d\d)?[.,])")
 _FORMS = "2026-05-04T08:00:00+02:00, the same without the offset, Unix seconds, HH:MM or now"
 
 
@@ -48,8 +53,8 @@ def parse_trip_time(
 def _seconds(value: Time, zone: ZoneInfo) -> float:
     if isinstance(value, bool):
         raise TypeError
-    if isinstance(value, str):
-        value = _read(value.strip(), zone)
+    if isinstance(value, str | date | time | np.datetime64) and not isinstance(value, datetime):
+        value = _read(str(value).strip(), zone)
     if isinstance(value, datetime):
         return (value if value.tzinfo else value.replace(tzinfo=zone)).timestamp()
     return float(value)
@@ -63,7 +68,10 @@ def _read(text: str, zone: ZoneInfo) -> datetime | float:
     if clock := _CLOCK.fullmatch(text):
         hour, minute, second = (int(part or 0) for part in clock.groups())
         return datetime.combine(datetime.now(zone), time(hour, minute, second))
-    return datetime.fromisoformat(_DECODED_PLUS.sub(r"\1+\2", text).upper())
+    text = _SHORT_HOUR.sub("0", _DECODED_PLUS.sub(r"\1+\2", text).upper(), 1)
+    if MISREAD_ISO.match(text):
+        raise ValueError(text)
+    return datetime.fromisoformat(text)
 
 
 def to_datetime(seconds: float, zone: ZoneInfo) -> datetime:

@@ -83,6 +83,8 @@ SAVED = {
     "no last line end": CLEAN.strip(),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "title": "Speeds from A to B\nDate,2026-03-15\n\n" + CLEAN,
+    "header in a comment": "# " + CLEAN,
+    "comment that names columns": "# Rows: id, from, to, kph, time, name\n" + CLEAN,
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "empty rows": CLEAN.replace("\n", "\n\n  \n,,,,\n"),
@@ -222,6 +224,11 @@ def test_a_file_without_a_header_is_read_by_position(text):
     good, table = feed(text)
     assert [row[:3] for row in good] == [(1, 2, 27.5)]
     assert table.headerless
+
+
+def test_a_comment_that_does_not_fit_the_rows_is_no_header():
+    good, _ = feed("# Each line:  u, v, Speed(u,v)\n1 2 27.5\n")
+    assert [row[:3] for row in good] == [(1, 2, 27.5)]
 
 
 @pytest.mark.parametrize("first", ["17", "abc,2,30", "nonsense"])

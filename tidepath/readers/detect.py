@@ -84,7 +84,10 @@ def local_file(source: str | Path, progress: Progress = silent, note: Note = unh
 def _format(path: Path) -> str:
     if path.is_dir():
         return "csv"
-    if kind := _SUFFIXES.get(Path(plain_name(path)).suffix.lower()):
+    suffix = Path(plain_name(path)).suffix.lower()
+    if suffix == ".tntp":
+        raise FileError(path, "a TNTP network is not built; give it to `tidepath assign`")
+    if kind := _SUFFIXES.get(suffix):
         return kind
     with open_text(path) as text:
         start = text.read(1 << 14)

@@ -54,22 +54,24 @@ def find_layout(lines: Sequence[str], vocabulary: Vocabulary, numeric_header: bo
         (separator, {at: _cells(line, separator) for at, line in sample.items()})
         for separator in _SEPARATORS
     ]
+    kept = [at for at, line in sample.items() if not is_filler(line)]
     named = [
         (vocabulary.recognised(cells), -at, -order)
         for order, (_, rows) in enumerate(readings)
         for at, cells in rows.items()
         if cells and not _NUMBER.fullmatch(cells[0]) and _may_be_header(sample[at], cells, order)
+        if at in kept or _heads(cells, [rows[below] for below in kept if below > at])
     ]
     count, at, order = max(named, default=(0, 0, 0))
     if count >= 2:
         separator, rows = readings[-order]
         return Layout(separator, rows[-at], 1 - at, len(rows[-at]))
+    readings = [(separator, {at: rows[at] for at in kept}) for separator, rows in readings]
     separator, rows = max(readings, key=lambda reading: _evidence(list(reading[1].values())))
     is_plain = separator != SPACES and _evidence(list(rows.values()))
     for reading in [(separator, rows)] if is_plain else readings:
         if layout := _by_one_name(*reading, vocabulary):
             return layout
-    rows = {at: cells for at, cells in rows.items() if not is_filler(sample[at])}
     return _by_shape(separator, rows, numeric_header)
 
 
@@ -90,6 +92,11 @@ def _may_be_header(line: str, cells: list[str], order: int) -> bool:
     if _SEPARATORS[order] == SPACES:
         return not is_filler(line) and not any(mark in line for mark in ",;:")
     return len(cells) > 1
+
+
+def _heads(comment: list[str], below: list[list[str]]) -> bool:
+    """A comment is the header only if the first row is one of values, and fits it."""
+    return all(1 < len(row) <= len(comment) and _evidence([row]) for row in below[:1])
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta, tzinfo
 
 from tidepath.readers.table_cells import LOST_DIGITS, AmbiguousError, CellError
 from tidepath.readers.table_options import TableOptions
+from tidepath.times import MISREAD_ISO
 
 END_S = 4_133_980_800  # 2101
 PLAIN_FROM_S = 100_000_000  # a smaller number may be a date, as 46085 and 20260304 are
@@ -16,7 +17,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _DOTTED_CLOCK = re.compile(r"^(\d\d?)\.(\d\d)(?:\.(\d\d))?\b")
-_LAST_CLOCK = re.compile(r"(T|,? )\d\d?:\d\d.*")
+_LAST_CLOCK = re.compile(r"(T|,? |\+)\d\d?:\d\d.*")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?(Z|[-+][\d:]{2,5})?$")
 _HOUR = re.compile(r"(\d\d?)(?:[.,]0)?")
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(\d{4}|\d{6})?")
@@ -72,7 +73,7 @@ def parse_clock(cell: str) -> float:
 def iso_times(cells: Iterable[str], zone: tzinfo) -> dict[str, float] | None:
     """The usual case, quickly: each distinct cell's Unix seconds, if all are sound ISO 8601."""
     distinct = dict.fromkeys(cells)
-    if not all(cell[4:5] == "-" and cell[13:14] != "." for cell in distinct):
+    if not all(cell[4:5] == "-" for cell in distinct) or any(map(MISREAD_ISO.match, distinct)):
         return None
     try:
         moments = map(datetime.fromisoformat, distinct)
@@ -117,7 +118,7 @@ def _from_number(cell: str, zone: tzinfo, date_format: str | None, options: Tabl
 
 
 def _from_text(cell: str, date_format: str | None, options: TableOptions) -> datetime:
-    if cell[13:14] != ".":  # `fromisoformat` takes 08.30 for a moment after eight
+    if not MISREAD_ISO.match(cell):
         with suppress(ValueError):
             return datetime.fromisoformat(cell)
     if not (found := _DATE.fullmatch(cell.lower())):
