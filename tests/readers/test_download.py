@@ -5,7 +5,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from tidepath.errors import FileError
-from tidepath.readers import download, read_dataset
+from tidepath.readers import download
+from tidepath.readers.detect import read_dataset
 
 
 @pytest.fixture

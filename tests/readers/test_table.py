@@ -15,7 +15,7 @@ import pytest
 
 from tidepath.errors import FileError, InputError, LimitError
 from tidepath.readers.holiday_dates import holiday_dates
-from tidepath.readers.table import TableOptions, open_table, read_records, read_table
+from tidepath.readers.table import TableOptions, open_table, read_table
 from tidepath.readers.table_writer import write_table
 
 ROME = ZoneInfo("Europe/Rome")
@@ -290,13 +290,6 @@ def test_mangled_input_raises_only_our_own_errors():
         except InputError:
             refused += 1
     assert 0 < refused < 1500
-
-
-def test_json_records_get_the_same_names_types_and_problems():
-    records = [{"From": 2**53 + 1, "kph": 27.5}, {"From": True, "kph": 1}, 7]
-    rows = read_records(records, ["from_node", "speed_kmh"], collect=True)
-    assert (rows.ids("from_node")[0], rows.numbers("speed_kmh")[0]) == (2**53 + 1, 27.5)
-    assert [problem.line for problem in rows.table.problems] == [2, 3]
 
 
 def test_written_text_cannot_become_a_formula(tmp_path):

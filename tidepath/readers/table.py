@@ -27,15 +27,14 @@ __all__ = [
     "Rows",
     "Table",
     "TableOptions",
+    "keyed_table",
     "open_table",
     "parse_columns",
-    "read_records",
     "read_table",
 ]
 
 MAX_COLUMNS = 50_000
 _SHOWN_TITLES = 15
-_MAX_KEYS = 1000  # distinct, over all of a list of records
 
 
 class Table:
@@ -214,39 +213,17 @@ def read_table(
         return table.all_rows()
 
 
-def read_records(
-    records: Sequence[object],
-    required: Sequence[str] = (),
-    optional: Sequence[str] = (),
+def keyed_table(
+    keys: list[str],
+    columns: Sequence[str],
     *,
-    lines: Sequence[int] | None = None,
     aliases: Mapping[str, Sequence[str]] | None = None,
-    options: TableOptions | None = None,
+    options: TableOptions,
     collect: bool = False,
-    name: str = "the body",
-) -> Rows:
-    """Parsed JSON objects as rows. They are numbered from 1 unless `lines` says otherwise."""
-    options = options or TableOptions()
-    options = replace(options, decimal=options.decimal or "point")
-    objects = [record if isinstance(record, dict) else {} for record in records]
-    keys = list(dict.fromkeys(chain.from_iterable(objects)))
-    if len(keys) > _MAX_KEYS:
-        raise LimitError(f"{name} has over {_MAX_KEYS:,} different fields")
-    vocabulary = Vocabulary([*required, *optional], aliases or {}, options)
-    table = Table(name, vocabulary, options, collect)
-    table.bind(Layout(",", keys, 0, len(keys)), required, ())
-    cells = {
-        column: [_cell(record.get(keys[at])) for record in objects]
-        for column, at in table.positions.items()
-    }
-    numbers = np.arange(1, len(records) + 1) if lines is None else np.array(lines, np.int64)
-    rows = Rows(table, numbers, cells)
-    strangers = np.array([not isinstance(record, dict) for record in records], np.bool_)
-    rows.reject(strangers, "the row is not a JSON object")
-    return rows
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, list | dict):
-        return "[…]"
-    return "" if value is None else str(value)
+    name: str,
+) -> Table:
+    """A table for records that are already parsed, as from JSON. Their keys are its header."""
+    vocabulary = Vocabulary(columns, aliases or {}, options)
+    table = Table(name, vocabulary, replace(options, decimal=options.decimal or "point"), collect)
+    table.bind(Layout(",", keys, 0, len(keys)), (), ())
+    return table

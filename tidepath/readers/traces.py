@@ -11,7 +11,7 @@ import numpy as np
 from tidepath.arrays import F64, I64, Bools
 from tidepath.errors import FileError
 from tidepath.readers.streams import open_bytes, open_text
-from tidepath.readers.table import Rows, TableOptions, read_records, read_table
+from tidepath.readers.table import Rows, TableOptions, keyed_table, read_table
 
 COLUMNS = ("vehicle", "time", "lon", "lat", "accuracy_m")
 ALIASES = {"accuracy_m": ("accuracy", "horizontal_accuracy", "hacc"), "vehicle": ("id",)}
@@ -66,7 +66,7 @@ def read_traces(source: Path | bytes, zone: tzinfo, options: TableOptions) -> di
     with open_text(source, name, None, options.encoding) as stream:
         is_gpx = stream.read(256).lstrip().startswith("<")
     if is_gpx:
-        rows = read_records(_track_points(source, name), ("lon", "lat"), COLUMNS, name=name)
+        rows = _track_points(source, name)
     else:
         rows = read_table(source, optional=COLUMNS, aliases=ALIASES, options=options, name=name)
     vehicles: dict[str, int] = {}
@@ -77,15 +77,20 @@ def read_traces(source: Path | bytes, zone: tzinfo, options: TableOptions) -> di
     return {name: fixes.where(slice(first[at], first[at + 1])) for name, at in vehicles.items()}
 
 
-def _track_points(source: Path | bytes, name: str) -> list[object]:
+def _track_points(source: Path | bytes, name: str) -> Rows:
     try:
         with open_bytes(source, name, None) as stream:
             root = ElementTree.parse(stream).getroot()
     except (ElementTree.ParseError, LookupError, ValueError) as error:
         raise FileError(name, f"the GPX is cut or malformed: {error}") from None
-    points: list[object] = []
-    for number, track in enumerate(root.iterfind("{*}trk"), 1):
-        for point in track.iterfind(".//{*}trkpt"):
-            time = {"time": text} if (text := point.findtext("{*}time")) else {}
-            points.append({"vehicle": f"track {number}", **point.attrib, **time})
-    return points
+    points = [
+        (f"track {number}", point)
+        for number, track in enumerate(root.iterfind("{*}trk"), 1)
+        for point in track.iterfind(".//{*}trkpt")
+    ]
+    cells = {axis: [point.get(axis, "") for _, point in points] for axis in ("lon", "lat")}
+    cells["vehicle"] = [vehicle for vehicle, _ in points]
+    if any(times := [point.findtext("{*}time", "") for _, point in points]):
+        cells["time"] = times
+    table = keyed_table(list(cells), COLUMNS, options=TableOptions(), name=name)
+    return Rows(table, np.arange(1, len(points) + 1), cells)

@@ -9,7 +9,7 @@ import orjson
 
 from tidepath.errors import LimitError
 from tidepath.readers.streams import open_text
-from tidepath.readers.table import MAX_COLUMNS, Rows, Table, TableOptions, open_table, read_records
+from tidepath.readers.table import MAX_COLUMNS, Rows, Table, TableOptions, keyed_table, open_table
 from tidepath.traffic.json_rows import Batch, read_batches
 
 MOST_BYTES = 256 << 20  # after decompression too
@@ -45,15 +45,7 @@ def open_body(
         return
     with open_text(body, name, MOST_BYTES, options.encoding) as stream:
         keys = _keys(read_batches(stream, name), name)
-    table = read_records(
-        [dict.fromkeys(keys)],
-        (),
-        columns,
-        aliases=aliases,
-        options=options,
-        collect=True,
-        name=name,
-    ).table
+    table = keyed_table(keys, columns, aliases=aliases, options=options, collect=True, name=name)
     with open_text(body, name, MOST_BYTES, options.encoding) as stream:
         batches = read_batches(stream, name)
         yield table, (_rows(table, keys, batch) for batch in batches if batch.records)

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 
+from tidepath.readers.graph_input import KMH_PER_MPH
 from tidepath.readers.osm.access import Tags
 
-_KMH_PER_UNIT = {"mph": 1.609344, "knots": 1.852}
+_KMH_PER_UNIT = {"mph": KMH_PER_MPH, "knots": 1.852}
 _LOWEST_KMH, _HIGHEST_KMH = 3, 200
 _WALKING_KMH = 7.0
 _NUMBER = re.compile(r"(\d+(?:[.,]\d+)?) *(?:km/?h|kph|(mph|knots))?")
