@@ -41,6 +41,7 @@ def test_each_leg_starts_when_the_last_one_ends():
         ({"algorithm": "magic"}, tidepath.InputError, "tdcalt"),
         ({"stop_s": [5]}, tidepath.InputError, "per via point"),
         ({"via": [0], "stop_s": [-1]}, tidepath.InputError, "stop_s"),
+        ({"via": "node:1"}, tidepath.InputError, "list of places"),
         ({"via": [0] * 501}, tidepath.LimitError, "500 via points"),
     ],
 )

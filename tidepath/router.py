@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 def load(folder: Path | str) -> "Router":
     """Open a network made by `tidepath build`."""
-    return Router(open_network(folder))
+    return Router(open_network(Path(folder).expanduser()))
 
 
 class Router:
@@ -102,6 +102,8 @@ class Router:
         search is quicker, and the route takes at most `k` times as long as the best.
         """
         check_search(algorithm, k)
+        if isinstance(via, str):
+            raise InputError(f"via must be a list of places, such as [{via[:60]!r}]")
         stops_s = stop_times(stop_s, len(via))
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
         start = self.locate(origin, "origin", from_bearing, bearing_range, radius_m)

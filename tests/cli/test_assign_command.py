@@ -92,6 +92,12 @@ def test_every_trip_is_accounted_for(cli, network, saved, tmp_path):
     assert "60 trips are unrouted" in done.err
 
 
+def test_an_id_may_have_its_thousands_marked(cli, network, saved):
+    trips = saved("t.csv", 'from,to,trips\n1,"11,860,651,861",1\n')
+    [lost] = json.loads(cli("assign", network, trips, "--json").out)["unrouted"]
+    assert lost["destination"] == "node:11860651861"
+
+
 def test_a_table_with_no_place_on_the_network_is_reported_whole(cli, network, saved):
     report = json.loads(cli("assign", network, saved("t.csv", "77,88,5\n"), "--json").out)
     assert (report["routed_trips"], report["unrouted_trips"]) == (0, 5)

@@ -1,6 +1,7 @@
 """Trip tables: reading one between places, and accounting for every trip in one."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -118,12 +119,14 @@ def _zones(rows: Rows, end: str) -> Sequence[Zone]:
 
 
 def _parse_zone(cell: str) -> Zone:
-    try:
+    with suppress(BadPlaceError):
         return parse_place(cell)
-    except BadPlaceError:
+    try:
+        return parse_id(cell)
+    except CellError:
         if cell[0].isalpha() or cell.count(",") > 1:
             raise CellError("is not a place: write lon,lat or node:ID") from None
-    return parse_id(cell)
+        raise
 
 
 def _counts(rows: Rows) -> F64:
