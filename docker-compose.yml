@@ -111,7 +111,7 @@ services:
     user: nginx
     restart: unless-stopped
     command: [nginx, -e, stderr, -p, /tmp, -c, /config/nginx.conf]
-    tmpfs: []  # bodies of up to 256 MiB wait in /tmp, so it is on disk
+    tmpfs: []  # large answers wait in /tmp for slow clients, so it is on disk
     volumes:
       - config:/config:ro
       - /tmp

@@ -1,5 +1,6 @@
 """Real processes on free ports: one service, or the whole platform."""
 
+import gc
 import json
 import os
 import socket
@@ -126,3 +127,12 @@ def demo_platform(tmp_path_factory):
     """The platform on the demo city, shared by the tests of one file."""
     with running_platform(tmp_path_factory.mktemp("platform")) as platform:
         yield platform
+
+
+@contextmanager
+def no_garbage_collection():
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()

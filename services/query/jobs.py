@@ -60,6 +60,7 @@ class Jobs:
                 loop.call_later(_RETURN_S, self._jobs.pop, key)
             else:
                 del self._jobs[key]
+            del job  # or an error's traceback would lead back to it, and keep the request
 
 
 async def _run_if_awaited(job: _Job, lane: Lane, work: Callable[[], Result]) -> Result:
@@ -73,6 +74,7 @@ async def _run_if_awaited(job: _Job, lane: Lane, work: Callable[[], Result]) -> 
     finally:
         running.cancel()
         gone.cancel()
+        del job, running, gone  # as in `Jobs.run`
 
 
 async def _until_gone(job: _Job) -> None:

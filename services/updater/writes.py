@@ -4,6 +4,7 @@ import asyncio
 import hmac
 import io
 import time
+import traceback
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from typing import Annotated, Any
@@ -97,7 +98,11 @@ async def write(
     """
     desk = desk_of(request)
     lane = desk.large if request.state.is_large else desk.small
-    answer = await to_thread.run_sync(work, desk.updater, limiter=lane)
+    try:
+        answer = await to_thread.run_sync(work, desk.updater, limiter=lane)
+    except Exception as error:
+        traceback.clear_frames(error.__traceback__)  # a cycle through them would keep the body
+        raise
     behind = await _wait_until_served(desk.updater, answer["traffic_version"]) if asked.wait else []
     if behind:
         answer["waiting_for"] = behind

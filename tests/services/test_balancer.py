@@ -46,12 +46,13 @@ class Handler(BaseHTTPRequestHandler):
             server.thawed.wait(60)
             self.reply(200 if server.status == "OK" else 503, server.status)
             return
+        delay_s = server.delay_s
         server.work += 1
         server.keys.append(self.headers["X-Resume-Key"])
         echo = {"name": server.name, "url": self.path, "size": len(self.rfile.read(size))}
         echo |= {"id": self.headers["X-Request-ID"], "paths": {f"/{server.name}": {}}}
         server.thawed.wait(60)
-        time.sleep(server.delay_s)
+        time.sleep(delay_s)
         if server.answer:
             self.reply(server.answer, json.dumps(echo))
 
@@ -112,13 +113,14 @@ def test_an_up_replica_is_preferred_to_one_that_is_ko(start):
 
 def test_the_least_busy_replica_gets_the_work(start):
     fleet = start()
-    fleet.a.delay_s = 3
-    with ThreadPoolExecutor(2) as pool:
-        for _ in range(2):
-            pool.submit(fleet.http.get, "/v1/matrix")
-        eventually(lambda: fleet.a.work == fleet.b.work == 1)
-        time.sleep(0.2)
-        assert served_by(fleet, 10) == {"b": 10}
+    fleet.a.delay_s = fleet.b.delay_s = 3
+    with ThreadPoolExecutor(1) as pool:
+        asked = pool.submit(fleet.http.get, "/v1/matrix")
+        eventually(lambda: fleet.a.work + fleet.b.work)
+        fleet.a.delay_s = fleet.b.delay_s = 0
+        busy, idle = "ab" if fleet.a.work else "ba"
+        assert served_by(fleet, 6) == {idle: 6}
+        assert asked.result().json()["name"] == busy
 
 
 def test_each_replica_is_checked_at_least_once_a_second(start):

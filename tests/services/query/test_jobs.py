@@ -1,5 +1,7 @@
 import asyncio
 import threading
+import weakref
+from contextlib import suppress
 
 import pytest
 from fastapi import Request
@@ -7,6 +9,7 @@ from starlette.requests import ClientDisconnect
 from tidepath.services.query import jobs
 from tidepath.services.query.engine import Engine
 
+from tests.running import eventually, no_garbage_collection
 from tidepath.errors import NoRouteError
 
 
@@ -72,3 +75,20 @@ def test_work_is_given_up_when_the_balancer_does_not_return():
         assert ([type(one) for one in outcomes], balancer.runs) == ([ClientDisconnect] * 3, 1)
 
     asyncio.run(scene())
+
+
+@pytest.mark.parametrize("lane", ["short", "long"])
+def test_failed_work_is_freed_without_the_garbage_collector(lane):
+    async def scene():
+        def work():
+            raise NoRouteError("none")
+
+        engine, left = Engine(threads=1), weakref.ref(work)
+        request = Request({"type": "http", "headers": []}, asyncio.Event().wait)
+        with suppress(NoRouteError):
+            await jobs.Jobs(engine).run(request, getattr(engine, lane), work)
+        return left
+
+    with no_garbage_collection():
+        left = asyncio.run(scene())
+        eventually(lambda: left() is None)

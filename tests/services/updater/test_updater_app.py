@@ -1,6 +1,7 @@
 import gzip
 import threading
 import time
+import weakref
 from contextlib import contextmanager
 
 import httpx
@@ -11,6 +12,7 @@ from tidepath.services.updater import writes
 from tidepath.services.updater.app import create_app
 
 from tests.live import eventually
+from tests.running import no_garbage_collection
 from tidepath.router import Router
 from tidepath.traffic.follower import Follower
 from tidepath.traffic.log import TrafficLog
@@ -179,3 +181,16 @@ def test_the_openapi_document_describes_the_writes(http):
     post = http.get("/openapi.json").json()["paths"][OBSERVATIONS]["post"]
     assert post["security"]
     assert "text/csv" in post["requestBody"]["content"]
+
+
+def test_a_refused_feed_is_freed_without_the_garbage_collector(http, updater, monkeypatch):
+    readers, report = weakref.WeakSet(), updater.report
+
+    def noting(read, *options):
+        readers.add(read)  # it holds the body
+        return report(read, *options)
+
+    monkeypatch.setattr(updater, "report", noting)
+    with no_garbage_collection():
+        assert http.post(f"{OBSERVATIONS}?strict=true", content="17").status_code == 422
+        eventually(lambda: not readers)
