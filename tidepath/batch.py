@@ -6,8 +6,6 @@ from pathlib import Path
 from time import perf_counter_ns
 from typing import NamedTuple
 
-import numpy as np
-
 from tidepath.network.location import at_node
 from tidepath.network.roads import Roads
 from tidepath.readers.table import Rows, read_table
@@ -17,7 +15,6 @@ from tidepath.search.fastest import Algorithm, find_moves
 from tidepath.times import LATEST_S
 from tidepath.trips import check_search
 
-_PAGE_BYTES = 4096
 _COLUMNS = ("from_node", "to_node", "depart_s")
 
 
@@ -73,8 +70,7 @@ def _answer(
             duration_s = found.label - depart_s if found.label < math.inf else None
             return BatchRow(*ids, depart_s, duration_s, found.settled, query_us)
 
-        for scratch in (space.labels, space.marks, space.queue.slot, space.mark_queue.slot):
-            scratch.view(np.uint8)[::_PAGE_BYTES] |= 0  # its pages exist, as in a running server
+        space.seat.fill(0)  # its pages exist, as in a running server
         answer(int(roads.link_tail[0]), int(roads.link_head[-1]), 0.0)  # loads the kernels
         for trip in trips[-3:]:
             answer(*trip)

@@ -56,6 +56,7 @@ def begin(
     tally.stamp += 1
     tally.weight, tally.best, tally.best_stub = weight, np.inf, -1
     tally.settled = tally.exits = tally.entries = tally.accesses = 0
+    tally.seats = search.graph.core_size
     clear(space.queue)
     clear(space.mark_queue)
     for stub in directs:
@@ -70,15 +71,28 @@ def sign_of(search: Search) -> int:
 
 
 @step
-def touch_mark(space: Space, state: int) -> None:
-    mark = space.marks[state]
+def seat_of(search: Search, state: int) -> int:
+    space, core_size = search.space, search.graph.core_size
+    if state < core_size:
+        return state
+    tally, seat = space.tally[0], int(space.seat[state])
+    if not (core_size <= seat < tally.seats and space.seated[seat] == state):
+        seat = tally.seats
+        space.seat[state], space.seated[seat] = seat, state
+        tally.seats += 1
+    return seat
+
+
+@step
+def touch_mark(space: Space, seat: int) -> None:
+    mark = space.marks[seat]
     if mark.stamp != space.tally[0].stamp:
         mark.stamp, mark.distance_s, mark.exits = space.tally[0].stamp, np.inf, -1
 
 
 @step
-def touch_label(space: Space, state: int) -> None:
-    label = space.labels[state]
+def touch_label(space: Space, seat: int) -> None:
+    label = space.labels[seat]
     if label.stamp != space.tally[0].stamp:
         label.stamp, label.time, label.bound_s = space.tally[0].stamp, np.inf, -1
 
@@ -89,31 +103,33 @@ def _mark_descent(search: Search, goals: range) -> None:
     tally, side = space.tally[0], graph.backward
     reset_aim(space.aims[GOAL])
     for stub in goals:
-        _note_exit(space, space.stubs[stub].state, ~stub, space.stubs[stub].floor_s)
+        _note_exit(search, space.stubs[stub].state, ~stub, space.stubs[stub].floor_s)
     while space.mark_queue.size[0] > 0:
-        state = pop(space.mark_queue)
-        distance = space.marks[state].distance_s
-        if state < graph.core_size:
-            space.gates[ACCESSES, tally.accesses] = state
+        seat = pop(space.mark_queue)
+        distance = space.marks[seat].distance_s
+        if seat < graph.core_size:
+            space.gates[ACCESSES, tally.accesses] = seat
             tally.accesses += 1
-            widen_aim(space.aims[GOAL], search.landmarks, sign_of(search), state, distance)
+            widen_aim(space.aims[GOAL], search.landmarks, sign_of(search), seat, distance)
             continue
         tally.settled += 1
+        state = space.seated[seat]
         for at in range(side.first[state], side.first[state + 1]):
             arc = side.arc[at]
-            _note_exit(space, side.far[arc], arc, distance + graph.floor_s[arc])
+            _note_exit(search, side.far[arc], arc, distance + graph.floor_s[arc])
 
 
 @step
-def _note_exit(space: Space, state: int, arc: int, distance: float) -> None:
-    touch_mark(space, state)
-    mark, tally = space.marks[state], space.tally[0]
+def _note_exit(search: Search, state: int, arc: int, distance: float) -> None:
+    space, seat = search.space, seat_of(search, state)
+    touch_mark(space, seat)
+    mark, tally = space.marks[seat], space.tally[0]
     space.exits[tally.exits].arc, space.exits[tally.exits].next = arc, mark.exits
     mark.exits = tally.exits
     tally.exits += 1
     if distance < mark.distance_s:
         mark.distance_s, mark.parent = distance, arc
-        push(space.mark_queue, state, distance)
+        push(space.mark_queue, seat, distance)
 
 
 @loop
@@ -121,52 +137,52 @@ def _climb(search: Search, start_label: float, starts: range) -> None:
     graph, space = search.graph, search.space
     tally, side = space.tally[0], graph.forward
     for stub in starts:
-        time = cross_stub(search.costs, space.stubs, stub, start_label)
-        touch_label(space, space.stubs[stub].state)
-        _improve(space, space.stubs[stub].state, time, ~stub, 0.0)
+        seat = seat_of(search, space.stubs[stub].state)
+        touch_label(space, seat)
+        _improve(space, seat, cross_stub(search.costs, space.stubs, stub, start_label), ~stub, 0.0)
     while space.queue.size[0] > 0:
-        state = pop(space.queue)
-        if state < graph.core_size or space.marks[state].stamp == tally.stamp:
-            space.gates[ENTRIES, tally.entries] = state
+        seat = pop(space.queue)
+        if seat < graph.core_size or space.marks[seat].stamp == tally.stamp:
+            space.gates[ENTRIES, tally.entries] = seat
             tally.entries += 1
-        if state < graph.core_size:
+        if seat < graph.core_size:
             continue
         tally.settled += 1
-        time = space.labels[state].time
+        time, state = space.labels[seat].time, space.seated[seat]
         for at in range(side.first[state], side.first[state + 1]):
             expect(search.costs, side.arc[at])
         for at in range(side.first[state], side.first[state + 1]):
             expect_terms(search.costs.shortcuts.typical, side.arc[at])
         for at in range(side.first[state], side.first[state + 1]):
             arc = side.arc[at]
-            far = side.far[arc]
+            far = seat_of(search, side.far[arc])
             touch_label(space, far)
             if time + graph.floor_s[arc] < space.labels[far].time:
                 _improve(space, far, max(time, cross(search.costs, arc, time)), arc, 0.0)
     for entry in range(tally.entries):
-        state = space.gates[ENTRIES, entry]
-        push(space.queue, state, space.labels[state].time + bound_of(search, state))
+        seat = space.gates[ENTRIES, entry]
+        push(space.queue, seat, space.labels[seat].time + bound_of(search, seat))
 
 
 @step
-def _improve(space: Space, state: int, time: float, parent: int, bound: float) -> None:
-    label = space.labels[state]
+def _improve(space: Space, seat: int, time: float, parent: int, bound: float) -> None:
+    label = space.labels[seat]
     if time < label.time:
         label.time, label.parent = time, parent
-        push(space.queue, state, time + bound)
+        push(space.queue, seat, time + bound)
 
 
 @step
-def bound_of(search: Search, state: int) -> float:
+def bound_of(search: Search, seat: int) -> float:
     """The estimate of the rest of the way from a touched state, in the core or descending."""
     space = search.space
-    label = space.labels[state]
+    label = space.labels[seat]
     if label.bound_s < 0:
-        if state < search.graph.core_size:
-            least = lower_bound(space.aims[GOAL], search.landmarks, sign_of(search), state)
+        if seat < search.graph.core_size:
+            least = lower_bound(space.aims[GOAL], search.landmarks, sign_of(search), seat)
             label.bound_s = space.tally[0].weight * least
         else:
-            label.bound_s = space.marks[state].distance_s
+            label.bound_s = space.marks[seat].distance_s
     return np.float64(label.bound_s)
 
 
@@ -188,21 +204,21 @@ def advance(search: Search, steps: int, only_marked: bool) -> None:
     graph, space = search.graph, search.space
     tally, side = space.tally[0], graph.forward
     while steps > 0 and is_open(space):
-        state = pop(space.queue)
-        if only_marked and not is_final_mark(space, state):
+        seat = pop(space.queue)
+        if only_marked and not is_final_mark(space, seat):
             continue
         steps -= 1
         tally.settled += 1
-        time = space.labels[state].time
-        if state < graph.core_size and search.costs.contracted and not search.costs.backward:
-            _relax_core_arcs(search, state, time, only_marked)
-        elif state < graph.core_size:
-            for at in range(side.first[state], side.first[state + 1]):
+        time = space.labels[seat].time
+        if seat < graph.core_size and search.costs.contracted and not search.costs.backward:
+            _relax_core_arcs(search, seat, time, only_marked)
+        elif seat < graph.core_size:
+            for at in range(side.first[seat], side.first[seat + 1]):
                 arc = side.arc[at]
                 if not only_marked or is_final_mark(space, side.far[arc]):
                     relax(search, arc, time)
-        if space.marks[state].stamp == tally.stamp:
-            _take_exits(search, state)
+        if space.marks[seat].stamp == tally.stamp:
+            _take_exits(search, seat)
 
 
 @step
@@ -255,9 +271,9 @@ def _relax_core_arcs(search: Search, state: int, time: float, only_marked: bool)
 
 
 @loop
-def _take_exits(search: Search, state: int) -> None:
+def _take_exits(search: Search, seat: int) -> None:
     space = search.space
-    time, at = space.labels[state].time, space.marks[state].exits
+    time, at = space.labels[seat].time, space.marks[seat].exits
     while at >= 0:
         arc = space.exits[at].arc
         if arc < 0:
@@ -269,7 +285,7 @@ def _take_exits(search: Search, state: int) -> None:
 
 @loop
 def relax(search: Search, arc: int, time: float) -> None:
-    space, far = search.space, search.graph.forward.far[arc]
+    space, far = search.space, seat_of(search, search.graph.forward.far[arc])
     touch_label(space, far)
     soonest = time + search.graph.floor_s[arc]
     if soonest < space.labels[far].time:

@@ -5,6 +5,8 @@ still need. In phase 1 both run until they meet, which gives a real path and its
 both run until μ < K·β, where β is the second search's least key. In phase 3 the first one finishes
 on the marked states alone. The second search's potential is tightened at checkpoints with α, the
 first one's least key: π*(v) = max(π_start(v), α − π_goal(v)).
+
+It runs on the plain graph, where each state is its own seat.
 """
 
 import numpy as np

@@ -13,7 +13,7 @@ from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.jit import loop, step
 from tidepath.pinning import pin
-from tidepath.search.astar import Search, advance, begin
+from tidepath.search.astar import Search, advance, begin, seat_of
 from tidepath.search.costs import Costs
 from tidepath.search.phases import run_two_phases
 from tidepath.search.space import Space
@@ -126,11 +126,11 @@ def _retrace(
     last = tally.best_stub
     if last < 0 or space.stubs[last].state < 0:
         return tally.best, tally.best, tally.settled, -1, 0, last
-    depth, parent = 0, space.labels[space.stubs[last].state].parent
+    depth, parent = 0, space.labels[seat_of(search, space.stubs[last].state)].parent
     while parent >= 0:
         space.stack[depth] = parent
         depth += 1
-        parent = space.labels[search.graph.backward.far[parent]].parent
+        parent = space.labels[seat_of(search, search.graph.backward.far[parent])].parent
     first = -1 - parent
     label = cross_stub(costs, space.stubs, first, label)
     count, label = unpack(

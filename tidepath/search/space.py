@@ -1,4 +1,8 @@
-"""Scratch memory for searches. A stamp tells new labels from old ones, so none is reset."""
+"""Scratch memory for searches. A stamp tells new labels from old ones, so none is reset.
+
+Labels, marks and queues go by *seat*. A core state's seat is its own number. Other states take the
+next free one when a search meets them, so that it touches little memory however large the network.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,11 +29,13 @@ MARK = np.dtype(
 EXIT = np.dtype([("arc", np.int32), ("next", np.int32)])
 TALLY = np.dtype(
     [("weight", np.float64), ("best", np.float64), ("best_stub", np.int64)]
-    + [(name, np.int64) for name in ("stamp", "settled", "exits", "entries", "accesses")]
+    + [(name, np.int64) for name in ("stamp", "settled", "exits", "entries", "accesses", "seats")]
 )
 
 
 class Space(NamedTuple):
+    seat: I32  # per state outside the core; left over from an earlier search unless `seated` agrees
+    seated: I32  # per seat: its state
     labels: Records  # of the time-dependent search
     queue: Heap
     marks: Records  # of the search over floors from the other end
@@ -48,6 +54,8 @@ def new_space(network: Network) -> Space:
     states, moves = network.state_count, len(network.moves.link)
     stubs = moves + 2 * network.roads.link_count
     space = Space(
+        seat=np.zeros(states, np.int32),
+        seated=np.empty(states, np.int32),
         labels=np.zeros(states, LABEL),
         queue=new_heap(states),
         marks=np.zeros(states, MARK),
