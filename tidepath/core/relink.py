@@ -16,8 +16,15 @@ from tidepath.functions.polyline import MINIMUM, NOISE_S
 from tidepath.jit import loop, step
 from tidepath.network.conditions import Conditions
 from tidepath.network.live_links import link_patch
-from tidepath.network.patches import is_patched, patch_rows
-from tidepath.network.timetable import NO_ROOM, Timetable, typical_departure, typical_window, window
+from tidepath.network.patches import expect_patch, is_patched, patch_rows
+from tidepath.network.timetable import (
+    NO_ROOM,
+    Timetable,
+    expect_terms,
+    typical_departure,
+    typical_window,
+    window,
+)
 
 UNCHANGED = -2
 
@@ -88,6 +95,7 @@ def repatch_shortcuts(inputs: ShortcutInputs, batch: Batch, done: int) -> tuple[
     """As `repatch_links`, for shortcuts that do not depend on each other."""
     used = 0
     for at in range(done, len(batch.functions)):
+        _expect_legs(inputs, batch.functions[min(at + 2, len(batch.functions) - 1)])
         count = _repatch(
             inputs, batch.functions[at], batch.intervals[at], batch.rows[used:], batch.scratch
         )
@@ -96,6 +104,17 @@ def repatch_shortcuts(inputs: ShortcutInputs, batch: Batch, done: int) -> tuple[
         batch.counts[at] = count
         used += max(count, 0)
     return len(batch.functions), used
+
+
+@step
+def _expect_legs(inputs: ShortcutInputs, arc: int) -> None:
+    options, shortcuts = inputs.options, inputs.shortcuts
+    expect_terms(shortcuts.typical, arc)
+    expect_patch(shortcuts.patches, arc)
+    for option in range(options.first[arc], options.first[arc + 1]):
+        if options.legs[option, 1] >= 0:
+            expect_patch(shortcuts.patches, options.legs[option, 0])
+            expect_patch(shortcuts.patches, options.legs[option, 1])
 
 
 @loop
@@ -115,7 +134,10 @@ def _repatch(inputs: ShortcutInputs, arc: int, interval: F64, out: F64, scratch:
     start, end = polyline.differing_span(scratch[1, :before], fresh, _SAME_S)
     if start >= end:
         return UNCHANGED
-    count = _splice(inputs, arc, fresh, out, scratch)
+    if len(old) == 0:
+        count = _trim(inputs, arc, fresh, start, end, out)
+    else:
+        count = _splice(inputs, arc, fresh, out, scratch)
     if count != NO_ROOM:
         interval[0], interval[1] = start, end
     return count
@@ -190,20 +212,28 @@ def _splice(inputs: ShortcutInputs, arc: int, fresh: F64, out: F64, scratch: F64
     shortcuts, whole = inputs.shortcuts, scratch[1]
     old = shortcuts.patches.rows[patch_rows(shortcuts.patches, arc)]
     count = 0
-    if len(old) > 0 and old[0, 0] < fresh[0, 0]:
+    if old[0, 0] < fresh[0, 0]:
         count = window(shortcuts, arc, old[0, 0], fresh[0, 0], whole, 0)
     if count == NO_ROOM or count + len(fresh) > len(whole):
         return NO_ROOM
     count = polyline.extend(whole, count, fresh)
-    if len(old) > 0 and old[-1, 0] > fresh[-1, 0]:
+    if old[-1, 0] > fresh[-1, 0]:
         count = window(shortcuts, arc, fresh[-1, 0], old[-1, 0], whole, count)
-    if count == NO_ROOM or count + 2 > len(out):
+    if count == NO_ROOM:
         return NO_ROOM
     size = typical_window(shortcuts.typical, arc, whole[0, 0], whole[count - 1, 0], scratch[2], 0)
     if size == NO_ROOM:
         return NO_ROOM
     start, end = polyline.differing_span(whole[:count], scratch[2, :size], _SAME_S)
-    start = max(start, typical_departure(shortcuts.typical, arc, inputs.oldest_s - 1))
+    return _trim(inputs, arc, whole[:count], start, end, out)
+
+
+@loop
+def _trim(inputs: ShortcutInputs, arc: int, line: F64, start: float, end: float, out: F64) -> int:
+    """Write the part of a patch that is not typical, less what live traffic no longer reaches."""
+    if len(line) + 2 > len(out):
+        return NO_ROOM
+    start = max(start, typical_departure(inputs.shortcuts.typical, arc, inputs.oldest_s - 1))
     if start >= end:
         return 0
-    return polyline.simplify(out[: polyline.cut(whole[:count], start, end, out, 0)], NOISE_S)
+    return polyline.simplify(out[: polyline.cut(line, start, end, out, 0)], NOISE_S)
