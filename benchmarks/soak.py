@@ -23,7 +23,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from statistics import median
+from statistics import mean
 from tempfile import mkdtemp
 
 import httpx
@@ -38,6 +38,7 @@ _CYCLE = 0.1  # of the feeds. Each window spans one, so that both hold as much l
 _WINDOWS = (0.4, 0.4 + _CYCLE), (1 - _CYCLE, 1.0)
 _MOST_GROWTH_MB = 5.0
 _QUERY_PAUSE_S, _WRITE_PAUSE_S, _KILL_PAUSE_S = 0.08, 0.5, 20.0
+_SAMPLE_PAUSE_S = 1.0  # a replica swings by 20 MB between two returns of freed memory
 
 
 class Platform:
@@ -86,7 +87,7 @@ class Soak:
             (asker.step, _QUERY_PAUSE_S),
             (writer.step, _WRITE_PAUSE_S),
             (self._kill_one, min(_KILL_PAUSE_S, self._seconds / 10)),
-            (self._sample, self._seconds / 200),
+            (self._sample, min(_SAMPLE_PAUSE_S, self._seconds / 200)),
         ]
         with ThreadPoolExecutor(len(jobs)) as pool:
             runs = [pool.submit(self._repeat, *job) for job in jobs]
@@ -102,7 +103,7 @@ class Soak:
     def judge_memory(self) -> list[tuple[str, str]]:
         rows = []
         for name, samples in self._samples.items():
-            middle, last = (median(mb for at, mb in samples if a <= at <= b) for a, b in _WINDOWS)
+            middle, last = (mean(mb for at, mb in samples if a <= at <= b) for a, b in _WINDOWS)
             rows.append(
                 (f"Memory of {name}, midway and at the end", f"{middle:.1f}, {last:.1f} MB")
             )
