@@ -14,6 +14,7 @@ from tidepath.router import Router
 from tidepath.threads import core_count
 
 from ..replica_report import Status
+from .background import give_way
 
 Result = TypeVar("Result")
 
@@ -31,8 +32,10 @@ STOPPING = Health("KO", "stopping")  # it still answers the requests that it has
 class Lane:
     """Threads behind a queue that is bounded in length and in age. Used from the event loop."""
 
-    def __init__(self, name: str, threads: int, queue: int, longest_wait_s: float) -> None:
-        self._pool = ThreadPoolExecutor(threads, name)
+    def __init__(
+        self, name: str, threads: int, queue: int, longest_wait_s: float, background: bool = False
+    ) -> None:
+        self._pool = ThreadPoolExecutor(threads, name, give_way if background else None)
         self._threads, self._queue, self._longest_wait_s = threads, queue, longest_wait_s
         self._usual_s: dict[str, float] = {}
         self.pending: dict[object, float] = {}  # when each job arrived, oldest first
@@ -77,8 +80,10 @@ class Engine:
         self.loaded = router
         self.health: Callable[[], Health] = lambda: Health("OK")
         self.short = Lane("short", threads, queue, longest_wait_s=2)
-        self.long = Lane("long", max(2, threads // 2), queue // 4, longest_wait_s=10)
-        self.tiles = Lane("tiles", max(1, threads // 4), 256, longest_wait_s=10)
+        self.long = Lane(
+            "long", max(2, threads // 2), queue // 4, longest_wait_s=10, background=True
+        )
+        self.tiles = Lane("tiles", max(1, threads // 4), 256, longest_wait_s=10, background=True)
 
     @property
     def router(self) -> Router:

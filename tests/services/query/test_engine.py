@@ -1,4 +1,6 @@
 import asyncio
+import os
+import sys
 import threading
 import time
 from dataclasses import replace
@@ -29,6 +31,18 @@ def client_of(engine):
 
 def block(lane, until):
     return asyncio.gather(*(lane.run(lambda: until.wait(120)) for _ in range(2)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux is asked")
+def test_long_queries_and_tiles_give_way_and_keep_their_priority():
+    def scheduling():
+        return os.sched_getscheduler(0), os.nice(0)
+
+    engine, (usual, nice) = Engine(), scheduling()
+    found = [
+        asyncio.run(lane.run(scheduling)) for lane in (engine.long, engine.tiles, engine.short)
+    ]
+    assert found == [(os.SCHED_BATCH, nice), (os.SCHED_BATCH, nice), (usual, nice)]
 
 
 def test_overload_is_refused_at_once_while_the_status_and_the_other_lane_answer(network):
