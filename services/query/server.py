@@ -12,7 +12,7 @@ from fastapi import FastAPI, Query
 from tidepath.core.storage import read_build_id
 
 from ..logs import start_logging
-from ..memory import share_one_heap
+from ..memory import tune_heap
 from ..metrics import Metrics
 from ..ports import listen
 from ..problems import Fields, problem_responses
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 def serve(settings: Settings) -> None:
-    share_one_heap()
+    tune_heap()
     read_build_id(settings.folder)  # refuses a folder with no network before anything starts
     base_map = read_base_map(settings.base_map, settings.base_map_credit)
     listener = listen(settings.host, settings.port)

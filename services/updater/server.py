@@ -19,7 +19,7 @@ from tidepath.traffic.updater import Updater
 from tidepath.traffic.warm_up import warm_up
 
 from ..logs import start_logging
-from ..memory import share_one_heap
+from ..memory import tune_heap
 from ..ports import listen
 from ..serving import run
 from ..tokens import kept_token
@@ -46,7 +46,7 @@ class Settings:
 
 
 def serve(settings: Settings) -> None:
-    share_one_heap()
+    tune_heap()
     listener = listen(settings.host, settings.port)
     start_logging("updater", settings.log_level)
     sources = read_sources(settings.feeds) if settings.feeds else {}
