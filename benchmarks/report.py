@@ -4,6 +4,8 @@ python -m benchmarks.report INSTANCES [--reference SCRIPT] [--map MAP --peers PY
 """
 
 import argparse
+import csv
+import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,8 +16,9 @@ from benchmarks.instances import Instance, find_instances
 from benchmarks.limits import limits_table
 from benchmarks.measure import TIDEPATH, run_timed, table
 from benchmarks.peers import peers_table
-from benchmarks.queries import RUNS, algorithm_table, check_paths, run_algorithms
+from benchmarks.queries import algorithm_table, check_paths, run_algorithms
 from benchmarks.ranks import plot_ranks
+from tidepath.arrays import F64
 from tidepath.core.storage import FILE_NAME
 from tidepath.router import load
 
@@ -24,6 +27,14 @@ _SUMMARY = (
     *("Open and answer s", "Reference µs", "TDCALT µs", "Speed-up", "K = 1.15 in rush hour"),
 )
 _MOST_NODES_FOR_DETAIL = 300_000  # the limits table builds its instance many times
+_PASSES = 5  # one takes so short a time that a moment's noise can move it by half
+
+
+def batch_micros(folder: Path, instance: Instance, k: float) -> F64:
+    """Each query's time in a new process."""
+    ask = ("route", folder, "--batch", f"{instance.stem}.queries.csv", "--k", k)
+    lines = subprocess.check_output([*TIDEPATH, *map(str, ask)], text=True).splitlines()
+    return np.array([float(row["query_us"]) for row in csv.DictReader(lines)])
 
 
 def measure(instance: Instance, folder: Path, options: argparse.Namespace) -> tuple[list[str], str]:
@@ -33,9 +44,10 @@ def measure(instance: Instance, folder: Path, options: argparse.Namespace) -> tu
     ask = (*TIDEPATH, "route", folder, "--from", f"node:{source}", "--to", f"node:{target}")
     first_answer = min(run_timed(*ask).seconds for _ in range(2))
     reference = instance.reference_micros(options.reference) if options.reference else np.nan
+    passes = [[batch_micros(folder, instance, k) for k in (1, 1.15)] for _ in range(_PASSES)]
+    exact, near = np.median(passes, axis=0)
     router = load(folder)  # only now, or the system may take its idle pages back meanwhile
     runs = run_algorithms(router, instance, options.slow_queries)
-    exact, near = (runs[RUNS.index(("tdcalt", k))].micros for k in (1, 1.15))
     info, rush = router.info, instance.in_rush_hour
     row = [
         instance.name,
