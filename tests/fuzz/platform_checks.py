@@ -72,8 +72,13 @@ PAST_LIMITS = {
         413,
         "windows",
     ),
-    "unpacked bytes": (FEED, lambda: packed(b"[", b" ", 2000), 413, "decompressed"),
-    "unpacked wide text": (FEED, lambda: packed('["🚗'.encode(), b" ", 255), 400, "JSON"),
+    "unpacked JSON": (
+        FEED,
+        lambda: packed(b"[", ('{"a":"🚗' + " " * 60_000 + '"},').encode(), 2000),
+        413,
+        "decompressed",
+    ),
+    "one JSON row": (FEED, lambda: packed('["🚗'.encode(), b" ", 255), 413, "4,194,304"),
     "long rows": (
         FEED,
         lambda: packed(HEADER, b"1,2," + b" " * 60_000 + b"3\n", 2000),
@@ -83,7 +88,7 @@ PAST_LIMITS = {
     "rows": (FEED, lambda: packed(HEADER, b"-1,-2,3\n", 200), 413, "2,000,000"),
     "empty rows": (FEED, lambda: packed(HEADER, b"\n", 200), 413, "2,000,000"),
     "one line": (FEED, lambda: packed(HEADER, b"1", 200), 400, "characters"),
-    "JSON values": (FEED, lambda: packed(b"[", b"{},", 200), 413, "JSON values"),
+    "JSON rows": (FEED, lambda: packed(b"[", b"{},", 200), 413, "2,000,000"),
     "feed nesting": (FEED, lambda: b"[" * 1_000_000, 400, "JSON"),
     "probe rows": (
         "/v1/traffic/probes",
