@@ -27,7 +27,7 @@ _SUMMARY = (
     *("Open and answer s", "Reference µs", "TDCALT µs", "Speed-up", "K = 1.15 in rush hour"),
 )
 _MOST_NODES_FOR_DETAIL = 300_000  # the limits table builds its instance many times
-_PASSES = 5  # one takes so short a time that a moment's noise can move it by half
+_PASSES = 5  # a shared machine's speed can change by half between two of them
 
 
 def batch_micros(folder: Path, instance: Instance, k: float) -> F64:
@@ -37,15 +37,23 @@ def batch_micros(folder: Path, instance: Instance, k: float) -> F64:
     return np.array([float(row["query_us"]) for row in csv.DictReader(lines)])
 
 
+def time_passes(folder: Path, instance: Instance, script: Path | None) -> tuple[F64, F64, F64]:
+    """A row per pass: the reference's mean time, and each query's at K = 1 and at K = 1.15."""
+    reference, exact, near = [], [], []
+    for _ in range(_PASSES):
+        reference.append(instance.reference_micros(script) if script else np.nan)
+        exact.append(batch_micros(folder, instance, 1))
+        near.append(batch_micros(folder, instance, 1.15))
+    return np.array(reference), np.array(exact), np.array(near)
+
+
 def measure(instance: Instance, folder: Path, options: argparse.Namespace) -> tuple[list[str], str]:
     """The instance's row of the summary, and its own section."""
     build = run_timed(*TIDEPATH, "build", instance.file, "--out", folder)
     source, target, _, _ = instance.queries[np.isfinite(instance.queries[:, 3])][0].astype(int)
     ask = (*TIDEPATH, "route", folder, "--from", f"node:{source}", "--to", f"node:{target}")
     first_answer = min(run_timed(*ask).seconds for _ in range(2))
-    reference = instance.reference_micros(options.reference) if options.reference else np.nan
-    passes = [[batch_micros(folder, instance, k) for k in (1, 1.15)] for _ in range(_PASSES)]
-    exact, near = np.median(passes, axis=0)
+    reference, exact, near = time_passes(folder, instance, options.reference)
     router = load(folder)  # only now, or the system may take its idle pages back meanwhile
     runs = run_algorithms(router, instance, options.slow_queries)
     info, rush = router.info, instance.in_rush_hour
@@ -58,10 +66,10 @@ def measure(instance: Instance, folder: Path, options: argparse.Namespace) -> tu
         f"{build.peak_mb:,.0f}",
         f"{(folder / FILE_NAME).stat().st_size / info.nodes:,.0f}",
         f"{first_answer:.1f}",
-        f"{reference:,.0f}" if options.reference else "not run",
-        f"{exact.mean():,.0f}",
-        f"{reference / exact.mean():.1f}×" if options.reference else "not run",
-        f"{exact[rush].mean() / near[rush].mean():.2f}×",
+        f"{np.median(reference):,.0f}" if options.reference else "not run",
+        f"{np.median(exact.mean(axis=1)):,.0f}",
+        f"{np.median(reference / exact.mean(axis=1)):.1f}×" if options.reference else "not run",
+        f"{np.median(exact[:, rush].mean(axis=1) / near[:, rush].mean(axis=1)):.2f}×",
     ]
     paths = check_paths(router, instance, options.slow_queries)
     checked = f"{paths:,} paths join up and take their duration over the input's functions."
