@@ -13,10 +13,7 @@ import typer
 from tidepath.cli.display import say, say_facts, shown_progress
 from tidepath.cli.inputs import InputArgument, with_input_options
 from tidepath.cli.options import check_outputs
-from tidepath.cli.trip_options import (
-    OptionalFrom,
-    OptionalTo,
-)
+from tidepath.cli.trip_options import OptionalFrom, OptionalTo
 from tidepath.errors import InputError
 from tidepath.readers.table_options import parse_columns
 

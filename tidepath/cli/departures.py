@@ -7,13 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import (
-    TIME,
-    FromOption,
-    Geometry,
-    RadiusOption,
-    ToOption,
-)
+from tidepath.cli.trip_options import TIME, FromOption, Geometry, RadiusOption, ToOption
 
 if TYPE_CHECKING:
     from tidepath.departures import Departures

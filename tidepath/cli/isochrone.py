@@ -6,12 +6,7 @@ from typing import Annotated
 import typer
 
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import (
-    TIME,
-    OptionalFrom,
-    OptionalTo,
-    RadiusOption,
-)
+from tidepath.cli.trip_options import TIME, OptionalFrom, OptionalTo, RadiusOption
 
 _SERIES = f"{TIME} Repeat it for a series."
 

@@ -15,9 +15,7 @@ from tidepath.cli.options import (
     table_options,
 )
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import (
-    Geometry,
-)
+from tidepath.cli.trip_options import Geometry
 
 if TYPE_CHECKING:
     from tidepath.matching.traces import Match

@@ -7,13 +7,7 @@ import typer
 
 from tidepath.cli.route import summary
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import (
-    FromOption,
-    Geometry,
-    RadiusOption,
-    TimeOption,
-    ToOption,
-)
+from tidepath.cli.trip_options import FromOption, Geometry, RadiusOption, TimeOption, ToOption
 from tidepath.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,20 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from tidepath.cli.options import (
-    ColumnOption,
-    DecimalOption,
-    EncodingOption,
-    table_options,
-)
+from tidepath.cli.options import ColumnOption, DecimalOption, EncodingOption, table_options
 from tidepath.cli.serving import NetworkArgument
-from tidepath.cli.trip_options import (
-    Geometry,
-    OptionalFrom,
-    OptionalTo,
-    RadiusOption,
-    TimeOption,
-)
+from tidepath.cli.trip_options import Geometry, OptionalFrom, OptionalTo, RadiusOption, TimeOption
 from tidepath.errors import InputError
 
 if TYPE_CHECKING:

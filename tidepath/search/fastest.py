@@ -9,7 +9,8 @@ from tidepath.arrays import I32
 from tidepath.core.live import Traffic
 from tidepath.network.location import Location
 from tidepath.search.closures import is_cut_off
-from tidepath.search.costs import AGREEMENT_S, ARRIVAL_SLACK_S
+from tidepath.search.costs import AGREEMENT_S
+from tidepath.search.ends import start_label
 from tidepath.search.path import Path, drive_path, timed_path
 from tidepath.search.single import Algorithm as Algorithm
 from tidepath.search.single import Found, find, setup_for
@@ -86,7 +87,7 @@ def find_moves(
             destination.reach_share,
             origin.leave_state,
             destination.reach_state,
-            -time - ARRIVAL_SLACK_S if backward else time,
+            start_label(time, backward),
             k,
             algorithm == "tdalt",  # on the core, weighted bounds are quicker than the phases
         )

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from tidepath.arrays import F64, U8, Bools
+from tidepath.readers.graph_input import KMH_PER_MPH
 from tidepath.readers.table import Rows, Table, TableOptions
 from tidepath.readers.table_cells import CellError
 from tidepath.readers.table_columns import folded
@@ -30,7 +31,6 @@ VALUE_COLUMNS = ("speed_kmh", "speed_mph", "travel_time_s")
 COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS, "time", "kind")
 FASTEST_KMH = 400
 
-_KM_PER_MILE = 1.609344
 _OSRM_COLUMNS = ("from_node", "to_node", "speed_kmh")
 _ALIASES = {"polyline": ("encoded_polyline", "geometry", "coordinates", "wkt")}
 _KINDS = {folded(kind.name): kind for kind in Kind}
@@ -93,7 +93,7 @@ def _values(rows: Rows, has_lengths: bool) -> tuple[F64, F64, Bools]:
         rows.numbers(name, True, maximum=most) if table.has(name) else np.full(len(rows), np.nan)
         for name, most in zip(VALUE_COLUMNS, (FASTEST_KMH, 250, np.inf), strict=True)
     )
-    kmh = np.where(np.isnan(kmh), mph * _KM_PER_MILE, kmh)
+    kmh = np.where(np.isnan(kmh), mph * KMH_PER_MPH, kmh)
     is_closed = (kmh == 0) & (table.headerless and not table.options.columns)
     rows.reject(np.isnan(kmh) & np.isnan(seconds), "the row has no speed or travel time")
     has_data = is_closed | (kmh > 0) | (seconds > 0)
