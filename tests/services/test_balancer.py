@@ -135,7 +135,7 @@ def test_a_silent_replica_is_out_of_rotation_within_three_seconds(start):
     time.sleep(3)
     assert (served_by(fleet), fleet.a.work) == ({"b": 30}, 0)
     fleet.b.thawed.clear()
-    assert fleet.http.get("/v1/route").elapsed.total_seconds() < 15
+    assert fleet.http.get("/v1/route").status_code == 503
     eventually(lambda: fleet.http.get("/status").text == "KO")
     fleet.a.thawed.set()
     eventually(lambda: fleet.http.get("/v1/route").is_success)

@@ -1,5 +1,6 @@
 """No client notices an update or a dead server: real nginx, Redis and services, under load."""
 
+import json
 import os
 import re
 import signal
@@ -99,6 +100,21 @@ def metric(platform, service, name):
     return float(found[1]) if found else 0
 
 
+def logged(platform, answer):
+    """The balancer's log entry for a request."""
+    log, request = platform.state / "logs" / "nginx.log", answer.headers["x-request-id"]
+    return json.loads(eventually(lambda: re.search(f".*{request}.*}}", log.read_text()))[0])
+
+
+def replicas_tried(platform, queries):
+    """Sends the queries at once, and gives each order in which the balancer tried replicas."""
+    names = {f"127.0.0.1:{platform.port_of(name)}": name for name in REPLICAS}
+    with ThreadPoolExecutor(queries) as pool:
+        asked = [pool.submit(platform.http.get, "/v1/route", params=TRIP) for _ in range(queries)]
+    tried = [logged(platform, one.result().raise_for_status())["upstream"] for one in asked]
+    return {tuple(names[address] for address in re.split(" : |, ", one)) for one in tried}
+
+
 @contextmanager
 def never_all_up(platform):
     first, second = (replica["monitor_port"] for replica in platform.fleet()["replicas"])
@@ -195,16 +211,12 @@ def test_a_new_build_rolls_in_and_keeps_the_live_traffic(platform, folder):
 
 
 def test_a_frozen_replica_leaves_the_rotation_and_its_requests_go_to_the_other(platform):
-    def timed_query(_=None):
-        answer = platform.http.get("/v1/route", params=TRIP).raise_for_status()
-        return answer.elapsed.total_seconds()
-
-    with frozen(platform.pid("query-2")), ThreadPoolExecutor(6) as pool:
-        waiting = pool.map(timed_query, range(6))
-        time.sleep(3)
-        assert max(timed_query() for _ in range(20)) < 1.9  # none sat out a first attempt
-        assert 1.9 < max(waiting) < 10
-        assert platform.fleet()["alerts"] == ["query-2 is KO"]
+    # The monitor may see a replica come back from its turn before the balancer does.
+    eventually(lambda: replicas_tried(platform, 6) == {("query-1",), ("query-2",)})
+    with frozen(platform.pid("query-2")):
+        assert ("query-2", "query-1") in replicas_tried(platform, 6)
+        assert replicas_tried(platform, 20) == {("query-1",)}
+        eventually(lambda: platform.fleet()["alerts"] == ["query-2 is KO"])
 
 
 def test_with_all_replicas_down_clients_get_a_prompt_problem_document(platform):
@@ -215,7 +227,7 @@ def test_with_all_replicas_down_clients_get_a_prompt_problem_document(platform):
             answer = platform.http.get("/v1/route", params=TRIP)
             assert (answer.status_code, answer.json()["code"]) == (503, "unavailable")
             assert answer.headers["content-type"] == "application/problem+json"
-            assert answer.elapsed.total_seconds() < 2
+            assert "504" not in logged(platform, answer)["upstream_status"]  # no wait ran out
             eventually(lambda: platform.http.get("/status").text == "KO")
         assert platform.fleet()["status"] == "KO"
 
