@@ -144,11 +144,16 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(text, advice, option
     assert feed(text, options=TableOptions(**options))[0][0] == EXPECTED[0]
 
 
-@pytest.mark.parametrize("separator", [b";", b"\t"])
-def test_decimal_commas_in_one_column_put_a_point_in_another_in_doubt(separator):
-    text = b"speed_kmh;length_m\n27,5;1.500\n".replace(b";", separator)
+@pytest.mark.parametrize("separator", ";\t,")
+@pytest.mark.parametrize(("speed", "length"), [("27,5", "1.500"), ("27.5", "1,500")])
+def test_the_decimal_mark_of_one_column_puts_the_other_mark_in_doubt(separator, speed, length):
+    def lengths(length):
+        text = f'speed_kmh{separator}length_m\n"{speed}"{separator}"{length}"\n'
+        return read_table(text.encode(), ["speed_kmh", "length_m"]).numbers("length_m").tolist()
+
     with pytest.raises(FileError, match="decimals or thousands"):
-        read_table(text, ["speed_kmh", "length_m"]).numbers("length_m")
+        lengths(length)
+    assert lengths(length[:-2]) == [1.5]
 
 
 @pytest.mark.parametrize("cells", ["1,500\n1,250.5", "1.500\n1.250,5"])

@@ -20,6 +20,7 @@ _GROUPED_WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3}){0,6}")
 _EXPONENT = re.compile(r"[-+]?\d+([.,]\d+)?[eE]\+?\d+")
 _WITH_COMMA = re.compile(r"^ *-?[\d.]+,\d+ *$", re.MULTILINE)
 _WITH_SURE_COMMA = re.compile(r"^ *-?[\d.]+,(\d\d?|\d{4,}) *$", re.MULTILINE)
+_WITH_SURE_POINT = re.compile(r"^ *-?[\d,]+\.(\d\d?|\d{4,}) *$", re.MULTILINE)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -117,7 +118,11 @@ def as_western(text: str) -> str:
     )
 
 
-def has_decimal_comma(cells: Iterable[str], separator: str) -> bool:
-    """Between semicolons, even 1,500 counts."""
-    pattern, text = _WITH_COMMA if separator == ";" else _WITH_SURE_COMMA, "\n".join(cells)
-    return "," in text and pattern.search(text) is not None
+def has_decimal_commas(columns: Iterable[Iterable[str]], separator: str) -> bool:
+    """Between semicolons even 1,500 counts, unless another cell plainly has a decimal point."""
+    text = "\n".join(map("\n".join, columns))
+    if "," not in text:
+        return False
+    if _WITH_SURE_COMMA.search(text):
+        return True
+    return separator == ";" and bool(_WITH_COMMA.search(text)) and not _WITH_SURE_POINT.search(text)

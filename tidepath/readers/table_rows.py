@@ -20,7 +20,7 @@ from tidepath.readers.table_cells import (
     cleaned,
     decimal_mark,
     grouped_mark,
-    has_decimal_comma,
+    has_decimal_commas,
     parse_id,
     parse_number,
     parse_text,
@@ -175,9 +175,7 @@ class Rows:
     @cached_property
     def _has_decimal_commas(self) -> bool:
         """One column's decimal commas tell how to read 1.500 in another."""
-        separator = self.table.layout.separator
-        columns = () if separator == "," else self._cells.values()
-        return any(has_decimal_comma(cells, separator) for cells in columns)
+        return has_decimal_commas(self._cells.values(), self.table.layout.separator)
 
     def _floats(self, name: str, optional: bool) -> F64:
         options, cells = self.table.options, self.cells(name)
