@@ -1,5 +1,6 @@
 import asyncio
 import threading
+import time
 import weakref
 from contextlib import suppress
 
@@ -78,15 +79,18 @@ def test_work_is_given_up_when_the_balancer_does_not_return():
 
 
 @pytest.mark.parametrize("lane", ["short", "long"])
-def test_failed_work_is_freed_without_the_garbage_collector(lane):
+@pytest.mark.parametrize("takes_s", [0, 0.02], ids=["quick", "kept for the balancer"])
+def test_failed_work_is_freed_without_the_garbage_collector(lane, takes_s):
     async def scene():
         def work():
+            time.sleep(takes_s)
             raise NoRouteError("none")
 
         engine, left = Engine(threads=1), weakref.ref(work)
         request = Request({"type": "http", "headers": []}, asyncio.Event().wait)
         with suppress(NoRouteError):
             await jobs.Jobs(engine).run(request, getattr(engine, lane), work)
+        await asyncio.sleep(jobs._RETURN_S)
         return left
 
     with no_garbage_collection():
