@@ -69,7 +69,7 @@ def assemble(work: Work, plain: PlainArcs, nearby_order: I32) -> tuple[Hierarchy
         core_size=int(in_core.sum()),
     )
     options = _options(work, _inverse(arc_order))
-    own = series.Functions(arcs["start"].copy(), arcs["size"].copy(), work.points)
+    own = series.Pooled(arcs["start"].copy(), arcs["size"].copy(), work.points)
     legs = _single_legs(options, own, np.minimum(level[tail], level[head]), graph, plain)
     typical, links = series.store(own, legs, plain.links)
     index = _index(graph, typical)
@@ -77,7 +77,7 @@ def assemble(work: Work, plain: PlainArcs, nearby_order: I32) -> tuple[Hierarchy
 
 
 def _single_legs(
-    options: Options, own: series.Functions, level: I32, graph: Graph, plain: PlainArcs
+    options: Options, own: series.Pooled, level: I32, graph: Graph, plain: PlainArcs
 ) -> series.Legs:
     """The arcs that may become a series. The core's are read too often for that."""
     may = (options.contenders == 1) & (own.size > 1)

@@ -17,7 +17,7 @@ from tidepath.network.timetable import DELAY, MOST_TERMS, Typical
 _POINTS_PER_TERM = 2  # a series must be at least this much smaller than the function
 
 
-class Functions(NamedTuple):
+class Pooled(NamedTuple):
     """Function `f` has the `size[f]` points from `start[f]` on."""
 
     start: I64
@@ -34,11 +34,11 @@ class Legs(NamedTuple):
     move_delay_s: F32
 
 
-def store(own: Functions, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
+def store(own: Pooled, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
     """The functions of the arcs and of the links, in one array of points."""
     count = len(own.size)
     room = np.empty(MOST_TERMS * (len(legs.arcs) + 2), POINT)
-    series = Functions(np.zeros(count, np.int64), np.zeros(count, np.int32), room)
+    series = Pooled(np.zeros(count, np.int64), np.zeros(count, np.int32), room)
     _list_terms(own, legs, series)
     ends = offsets(np.append(np.where(series.size, series.size, own.size), np.diff(links.first)))
     if ends[-1] >= 2**31:
@@ -51,7 +51,7 @@ def store(own: Functions, legs: Legs, links: Typical) -> tuple[Typical, Typical]
 
 
 @loop
-def _list_terms(own: Functions, legs: Legs, series: Functions) -> None:
+def _list_terms(own: Pooled, legs: Legs, series: Pooled) -> None:
     """Here a term names a function by its number. The links' numbers follow the arcs'."""
     terms, used = series.points, 0
     for at in range(len(legs.arcs)):
@@ -85,7 +85,7 @@ def _add(terms: Points, start: int, used: int, function: int, delay_s: float) ->
 
 
 @loop
-def _fill(own: Functions, series: Functions, first: I32, points: Points) -> None:
+def _fill(own: Pooled, series: Pooled, first: I32, points: Points) -> None:
     for arc in range(len(own.size)):
         source = series if series.size[arc] > 0 else own
         for at in range(source.size[arc]):
