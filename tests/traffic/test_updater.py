@@ -213,6 +213,11 @@ def rebuilt(city):
     return city("Y---A-X-B---C---H", ways={"AXBC": {}}).router.network
 
 
+def end_updaters(redis_client):
+    for key in redis_client.keys("tidepath:updater:*"):
+        redis_client.delete(key)
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_new_build_keeps_the_traffic_of_links_that_remain(live, rebuilt, redis_client, restarts):
     live.post("1,2,9\n3,2,0\n4,5,9")
@@ -220,7 +225,7 @@ def test_a_new_build_keeps_the_traffic_of_links_that_remain(live, rebuilt, redis
     live.incident([(4, 5)], closed=True)
     new = Rig(rebuilt, redis_client)
     if restarts:
-        redis_client.delete(*redis_client.keys("tidepath:updater:*"))
+        end_updaters(redis_client)
     else:
         new.updater = live.updater
         new.updater.adopt(rebuilt)
@@ -230,6 +235,28 @@ def test_a_new_build_keeps_the_traffic_of_links_that_remain(live, rebuilt, redis
     assert [notice.id for notice in new.updater.state.notices(new.now)] == [kept]
     assert new.log.head().build_id == rebuilt.build_id
     assert new.router.traffic.version == 4
+
+
+def test_incidents_outlast_a_spell_on_a_map_that_lacks_their_roads(live, rebuilt, redis_client):
+    first = live.router.network
+    closure, undone = (live.incident([(4, 5)], closed=True) for _ in range(2))
+    live.incident([(4, 5)], speed_kmh=9, end=live.now + 60)
+    [notice, *_] = live.updater.state.notices(live.now)
+
+    def restarted_on(network):
+        end_updaters(redis_client)
+        (new := Rig(network, redis_client, live.now + 120)).wait(0)
+        return new
+
+    for _ in range(2):
+        away = restarted_on(rebuilt)
+        assert away.updater.state.notices(away.now) == []
+    away.undo(undone)
+    back = restarted_on(first)
+    assert [(one.id, one.start) for one in back.updater.state.notices(back.now)] == [
+        (closure, notice.start)
+    ]
+    assert back.seconds(4, 5) is None
 
 
 def test_an_updater_of_another_build_leaves_a_kept_log_alone(live, rig, rebuilt, monkeypatch):
@@ -251,3 +278,5 @@ def test_a_damaged_or_newer_log_is_refused_by_name(live, rig, redis_client):
     redis_client.set(log.SNAPSHOT, whole[:8] + b"\x02" + whole[9:])
     with pytest.raises(UnavailableError, match="format 2"):
         rig(live.router.network).updater.report(partial(read_feed, b"1,2,9"))
+    with pytest.raises(UnavailableError, match="format 2"):
+        rig(live.router.network).updater.loaded_state()

@@ -116,7 +116,10 @@ class Entry:
             length += count * kind.itemsize
 
     def update(self, network: Network, with_points: bool = True) -> Update:
-        """In the network's own segments. What a new build no longer has is left out."""
+        """In the network's own segments. What a new build no longer has is left out.
+
+        `with_points` gives all that an updater keeps, and so also incidents that are set aside.
+        """
         roads = None if network.build_id == self.mark.builds[0] else network.roads
         arrays = self._arrays
         points = empty_runs(POINT)
@@ -124,16 +127,16 @@ class Entry:
             points = _runs(arrays["point_keys"], arrays["points"], roads)[0]
         curves, origins = _runs(arrays["curve_keys"], arrays["breakpoints"], roads)
         windows = arrays["windows"].reshape(-1, 2)[origins]
-        return Update(points, Edits(curves, windows), self._posted(roads))
+        return Update(points, Edits(curves, windows), self._posted(roads, with_points))
 
-    def _posted(self, roads: Roads | None) -> dict[str, Posted | None]:
+    def _posted(self, roads: Roads | None, with_set_aside: bool) -> dict[str, Posted | None]:
         posted: dict[str, Posted | None] = dict.fromkeys(self._incidents)
         keys, seconds = self._arrays["incident_keys"], self._arrays["incident_times"]
         for name, fields in self._incidents.items():
             if fields is None:
                 continue
             origins, segments, shares = _find(keys[: fields["segments"]], roads)
-            if len(segments):
+            if len(segments) or (with_set_aside and fields["notice"]):
                 end_s = math.inf if fields["end_s"] is None else fields["end_s"]
                 incident = Incident(segments, seconds[origins] * shares, fields["start_s"], end_s)
                 posted[name] = Posted(incident, fields["notice"] and Notice(**fields["notice"]))

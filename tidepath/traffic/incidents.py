@@ -3,12 +3,13 @@
 import math
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from tidepath.core.network import Network
-from tidepath.errors import BadTimeError, InputError, LimitError, UnknownLinkError
+from tidepath.errors import BadTimeError, InputError, LimitError, NotFoundError, UnknownLinkError
 from tidepath.network.chains import Chains, match_pairs
 from tidepath.network.changes import Incident
 from tidepath.network.roads import Roads
@@ -39,6 +40,11 @@ class Notice:
 class Posted:
     incident: Incident
     notice: Notice | None  # None for `FEED_CLOSURES`
+
+    @property
+    def is_set_aside(self) -> bool:
+        """Whether it waits for a build that has its roads."""
+        return len(self.incident.segments) == 0
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,15 @@ def post(network: Network, name: str, asked: IncidentRequest, now: float) -> Pos
         raise InputError("speed_kmh must be from 0.1 to 400; to close a road, give closed")
     effective_start = now - EARLY_S if start == now else start
     return Posted(Incident(chains.segments, seconds, effective_start, end), notice)
+
+
+def restored(network: Network, posted: Posted, now: float) -> Posted:
+    """An incident that was set aside, in force again if this network has all of its roads."""
+    if posted.is_set_aside and (notice := posted.notice):
+        asked = {field.name: getattr(notice, field.name) for field in fields(IncidentRequest)}
+        with suppress(InputError, NotFoundError):
+            return post(network, notice.id, IncidentRequest(**asked), now)
+    return posted
 
 
 def _middle(roads: Roads, chains: Chains) -> list[float] | None:

@@ -12,7 +12,7 @@ from tidepath.errors import LimitError, NotFoundError
 from tidepath.network.changes import Incident
 from tidepath.traffic.curves import BREAKPOINT, edit_curves, removal, whole_curves
 from tidepath.traffic.forecast import FADE_S, HOLD_ON_ARRIVAL_S
-from tidepath.traffic.incidents import FEED_CLOSURES, Notice, Posted
+from tidepath.traffic.incidents import FEED_CLOSURES, Notice, Posted, restored
 from tidepath.traffic.observations import POINT, STALE_S, Observations, feed_mark, floors_s
 from tidepath.traffic.points import merge_points
 from tidepath.traffic.refit import DEFAULT_THRESHOLD, MOST_BREAKPOINTS, refit
@@ -61,8 +61,12 @@ class TrafficState:
 
     def notices(self, now: float) -> list[Notice]:
         """The incidents that have not ended, oldest first."""
-        posted = self._incidents.values()
+        posted = (one for one in self._incidents.values() if not one.is_set_aside)
         return [one.notice for one in posted if one.notice and one.incident.end_s > now]
+
+    def set_aside(self) -> list[str]:
+        """The ids of incidents whose roads this network lacks."""
+        return [name for name, one in self._incidents.items() if one.is_set_aside]
 
     def snapshot(self) -> Update:
         """The update that leads from nothing to this state."""
@@ -124,7 +128,11 @@ class TrafficState:
         """A copy with curves made anew from the points, as a new build's typical times need."""
         fresh = TrafficState(self.network, self.threshold)
         update = fresh._with_points(self._points.everything(), now)
-        kept = {name: one for name, one in self._incidents.items() if name != FEED_CLOSURES}
+        kept = {
+            name: restored(self.network, one, now)
+            for name, one in self._incidents.items()
+            if name != FEED_CLOSURES
+        }
         fresh.apply(replace(update, incidents={**kept, **update.incidents}))
         return fresh
 

@@ -58,11 +58,14 @@ class Updater:
 
     def loaded_state(self) -> TrafficState:
         """The state for reading: at the head of the log, or as last known while Redis is away."""
-        with suppress(UnavailableError):
+        try:
             if not self._writing.locked():
                 self._write(lambda _: Update())
+        except UnavailableError:
+            if self._mark is None:
+                raise
         if self._mark is None:
-            raise UnavailableError("the traffic log has not been read yet; is Redis there?")
+            raise UnavailableError("the traffic log is still being read")
         return self.state
 
     def report(
@@ -197,8 +200,11 @@ class Updater:
             state.apply(entry.update(network))
         if mark.builds[0] != network.build_id:
             logger.info("carrying traffic from build %s to %s", mark.builds[0], network.build_id)
-            is_head = mark.stamp == head.stamp
-            return self._restart(head, mark, state.refitted(self.clock())) if is_head else None
+            state = state.refitted(self.clock())
+            if aside := state.set_aside():
+                message = "incidents are set aside until a build has their roads again"
+                logger.warning(message, extra={"count": len(aside), "ids": aside[:100]})
+            return self._restart(head, mark, state) if mark.stamp == head.stamp else None
         self.state, self._mark = state, mark
         self._snapshot_bytes, self._entries_since = entries[0].size_bytes, len(entries) - 1
         self._bytes_since = sum(entry.size_bytes for entry in entries[1:])
