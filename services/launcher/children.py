@@ -15,6 +15,7 @@ _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.25, 8.0
 _STEADY_S = 10.0
 _MOST_LOG_BYTES = 20 << 20
 _PR_SET_PDEATHSIG = 1
+_REDIS_ADVICE = "Memory overcommit"  # which it gives at every start
 
 
 class Child:
@@ -86,7 +87,8 @@ class Child:
     def last_words(self) -> str:
         with open(self.log, "rb") as log:
             log.seek(max(self._log_start, self.log.stat().st_size - 2000))
-            return "\n".join(log.read().decode(errors="replace").splitlines()[-3:])
+            lines = log.read().decode(errors="replace").splitlines()
+        return "\n".join([line for line in lines if _REDIS_ADVICE not in line][-3:])
 
     def _clear_up(self, process: subprocess.Popen[bytes]) -> None:
         """Its own children go too: nginx's workers would keep the port."""

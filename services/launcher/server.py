@@ -46,6 +46,9 @@ def serve(settings: Settings) -> None:
         parts = Parts(settings)
         parts.write_targets()
         groups = [[parts.nginx()], [], parts.store()]  # in the order in which they stop
+        if parts.redis:
+            parts.redis.unseal()
+            stack.callback(parts.redis.seal)
         stack.callback(_stop, groups)
         for child in (*groups[0], *groups[2]):
             child.start()

@@ -80,6 +80,13 @@ def test_traffic_and_the_token_outlast_a_stop_and_no_child_outlasts_its_parent(t
     assert first.process.popen.returncode == 0
     assert not any(map(is_running, children.values()))
 
+    [stored] = first.state.rglob("*.incr.aof")
+    whole = stored.read_bytes()
+    stored.write_bytes(whole[:100])
+    for _ in range(2):
+        assert "the stored traffic is cut short" in refusal(tmp_path, tmp_path / "grid")
+    stored.write_bytes(whole)
+
     with running_platform(tmp_path, "grid", "--replicas", "3") as second:
         assert second.token == first.token
         assert second.http.get("/v1/route?from=node:1&to=node:2").json()["duration_s"] == 30

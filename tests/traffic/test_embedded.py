@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tidepath.errors import InputError
+from tidepath.errors import FileError, InputError
 from tidepath.traffic.connection import connect
 from tidepath.traffic.embedded import EmbeddedRedis
 
@@ -19,6 +19,21 @@ def test_the_server_is_durable_and_private_wherever_its_folder_is(tmp_path, name
         assert modes == [0o600, 0o700]
     assert not server.answers()
     with EmbeddedRedis(tmp_path / name) as server, connect(server.url) as client:
+        assert client.get("key") == b"kept"
+
+
+@pytest.mark.parametrize("name", ["*.incr.aof", "*.manifest"])
+def test_files_that_were_cut_or_lost_are_refused_until_they_are_back(tmp_path, name):
+    with EmbeddedRedis(tmp_path) as server, connect(server.url) as client:
+        client.set("key", "kept")
+    [file] = tmp_path.rglob(name)
+    whole = file.read_bytes()
+    for damage in (lambda: file.write_bytes(whole[:-3]), file.unlink):
+        damage()
+        with pytest.raises(FileError, match=f"{file.name}: .*cut short or missing"):
+            EmbeddedRedis(tmp_path).ensure_running()
+    file.write_bytes(whole)
+    with EmbeddedRedis(tmp_path) as server, connect(server.url) as client:
         assert client.get("key") == b"kept"
 
 

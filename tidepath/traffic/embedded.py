@@ -1,6 +1,7 @@
 """A Redis server of one's own: durable, and reachable by its owner only."""
 
 import hashlib
+import json
 import os
 import shutil
 import stat
@@ -19,6 +20,7 @@ from tidepath.traffic.connection import connect
 
 _LONGEST_SOCKET_PATH = 100  # bytes; systems allow 104 or 108
 _START_S = 120.0
+_FILES = "appendonlydir"
 
 
 class EmbeddedRedis:
@@ -35,6 +37,7 @@ class EmbeddedRedis:
                 self._socket = _private_folder() / f"{name}.sock"
         except OSError as error:
             raise FileError(folder, f"cannot keep traffic here: {error.strerror}") from error
+        self._seal = self.folder / "sizes.json"
         self.url = f"unix://{quote(str(self._socket))}"
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -67,6 +70,7 @@ class EmbeddedRedis:
         deadline, log = time.monotonic() + _START_S, self.folder / "redis.log"
         self._process = None
         if not self._is_listening():
+            self.unseal()
             with log.open("wb") as output:
                 self._process = subprocess.Popen(
                     self.command, stdout=output, stderr=output, start_new_session=True
@@ -83,6 +87,27 @@ class EmbeddedRedis:
         else:
             self._process.terminate()
             self._process.wait()
+        self.seal()
+
+    def seal(self) -> None:
+        """Note the sizes of a stopped server's files. It would load cut ones without a word."""
+        with suppress(OSError):
+            files = (self.folder / _FILES).iterdir()
+            self._seal.write_text(json.dumps({file.name: file.stat().st_size for file in files}))
+
+    def unseal(self) -> None:
+        """Before a start: refuse files that have shrunk or gone since the last orderly stop."""
+        sizes: dict[str, int] = {}
+        with suppress(OSError, ValueError, TypeError):
+            sizes = {
+                name: int(size) for name, size in dict(json.loads(self._seal.read_bytes())).items()
+            }
+        for name, size in sizes.items():
+            file = self.folder / _FILES / name
+            if not file.is_file() or file.stat().st_size < size:
+                remedy = f"restore it, or delete {self._seal} to go on with what is left"
+                raise FileError(file, f"the stored traffic is cut short or missing; {remedy}")
+        self._seal.unlink(missing_ok=True)
 
     def __enter__(self) -> Self:
         self.ensure_running()
