@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from pathlib import Path
 
 from tidepath.core.storage import open_network, read_build_id
@@ -12,6 +13,7 @@ from tidepath.traffic.updater import Updater
 from ..memory import release_memory
 
 _EVERY_S = 0.5
+_RETRY_BUILD_S = 5.0  # a cut copy and the whole one that follows it have the same id
 
 _log = logging.getLogger(__name__)
 
@@ -22,7 +24,7 @@ class Upkeep:
     def __init__(self, updater: Updater, folder: Path, redis: EmbeddedRedis | None) -> None:
         self._updater, self._folder, self._redis = updater, folder, redis
         self._trouble: str | None = "starting"
-        self._refused_build = ""
+        self._refused_build, self._retry_at = "", 0.0
 
     def is_healthy(self) -> bool:
         return self._trouble is None
@@ -52,9 +54,10 @@ class Upkeep:
         build = ""
         try:
             build = read_build_id(self._folder)
-            if build not in (self._updater.live.network.build_id, self._refused_build):
+            is_due = build != self._refused_build or time.monotonic() >= self._retry_at
+            if is_due and build != self._updater.live.network.build_id:
                 self._updater.adopt(open_network(self._folder))
         except FileError as error:
             if build != self._refused_build:
                 _log.warning("keeping the build in use: %s", error)
-            self._refused_build = build
+            self._refused_build, self._retry_at = build, time.monotonic() + _RETRY_BUILD_S
