@@ -120,7 +120,8 @@ def answer_with_problems(app: FastAPI) -> None:
 def _cause(error: Mapping[str, Any]) -> str:
     message = str(error["msg"]).removeprefix("Value error, ")
     if error["type"] == "json_invalid":
-        return f"the body is not JSON: {error['ctx']['error']} at character {error['loc'][-1]}"
+        cause = str(error["ctx"]["error"]).removesuffix(" at")
+        return f"the body is not JSON: {cause} at character {error['loc'][-1]}"
     if tuple(error["loc"]) == ("body",) and error["type"] != "value_error":
         return "the body must be a JSON object"
     where = ".".join(str(part)[:60] for part in error["loc"][1:])

@@ -6,10 +6,14 @@ from pathlib import Path
 from time import perf_counter_ns
 from typing import NamedTuple
 
+import numpy as np
+
 from tidepath.network.location import at_node
 from tidepath.network.roads import Roads
 from tidepath.readers.table import Rows, read_table
+from tidepath.readers.table_cells import LOST_DIGITS
 from tidepath.readers.table_options import TableOptions
+from tidepath.readers.table_times import has_lost_digits
 from tidepath.router import Router
 from tidepath.search.fastest import Algorithm, find_moves
 from tidepath.times import LATEST_S
@@ -41,6 +45,8 @@ def route_batch(
         file, required=_COLUMNS, headerless=_COLUMNS, options=options or TableOptions()
     )
     sources, targets = (_nodes(roads, rows, column) for column in _COLUMNS[:2])
+    is_rounded = [has_lost_digits(cell.strip()) for cell in rows.cells("depart_s")]
+    rows.reject_cells(np.array(is_rounded, np.bool_), "depart_s", LOST_DIGITS)
     departures = rows.numbers("depart_s", minimum=0, maximum=LATEST_S - 1)
     trips = list(zip(sources, targets, departures.tolist(), strict=True))
     return _answer(router, trips, algorithm, float(k))

@@ -105,7 +105,7 @@ def parse_window(
     if end - start > LONGEST_WINDOW_S:
         raise LimitError(
             f"a window lasts {LONGEST_WINDOW_S // 3600} hours at most, "
-            f"not {(end - start) / 3600:.2f}"
+            f"not {(end - start) / 3600:.6g}"
         )
     return start, end
 

@@ -37,7 +37,7 @@ class FeedFields(WriteFields):
     strict: bool = Field(False, description="Apply nothing if any row is rejected.")
     feed: FeedName = Field(DEFAULT_FEED, description="The name to monitor and undo it by.")
     column: list[str] = Field([], description="Ours=theirs, as in `speed_mph=speed`.")
-    date_format: Literal["dmy", "mdy", "unix", "serial"] | None = None
+    date_format: Literal["dmy", "mdy", "ymd", "unix", "serial"] | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = Field(None, max_length=40)
 

@@ -142,6 +142,8 @@ def test_a_hopeless_jam_is_capped_and_counted(cli, network, saved, tmp_path):
     [
         ("from,to,trips\n1,3,-5\n", None, [], "line 2: trips '-5' is below 0"),
         ("from,to,trips\nhome,3,5\n", None, [], "line 2: from_node 'home' is not a place"),
+        ("from;to;trips\n1,18607E+10;3;5\n", None, [], "lost digits"),
+        ("from;to;trips\n1;3;1.500\n1;2;800\n", None, [], "--decimal comma"),
         ("from,to,cars\n1,3,5\n", None, [], "--column trips=NAME"),
         ("8,49,8.02,49,5\n", None, [], "needs a header"),
         ("from,to,trips\n", None, [], "holds no trips"),

@@ -35,6 +35,12 @@ def hats(hours):
     return np.column_stack([np.interp(hours, range(24), one, period=24) for one in np.eye(24)])
 
 
+def test_dates_with_hours_are_no_unix_times_and_unread_columns_are_named(fit):
+    report, _ = fit("time,kph,site\n2026041308,30,a\n2026041409,40,a\n")
+    assert (report["first_date"], report["last_date"]) == ("2026-04-13", "2026-04-14")
+    assert report["unread_columns"] == ["site"]
+
+
 def test_each_day_type_equals_lstsq_by_the_local_clock_across_a_change(fit):
     rng = np.random.default_rng(1)
     start = datetime(2026, 3, 16, tzinfo=UTC)

@@ -61,9 +61,11 @@ def test_matrix_streams_past_the_limit_of_one_answer(
 
 def test_matrix_reads_nodes_and_guards_names(cli, folder, tmp_path):
     places = tmp_path / "nodes.csv"
-    places.write_text("node;name\n1;=depot\n2;\n")
+    places.write_text("node;name\n1;=depot\nnode:2;\n")
     found = cells(cli("matrix", folder, "--sources", places).out)
     assert (found["'=depot", "1"], found["1", "1"]) == (10, 0)
+    refused = cli("matrix", folder, "--sources", places, "--out", tmp_path / ("x" * 300), code=1)
+    assert "name too long" in refused.err
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,8 @@ def test_batch(cli, folder, tmp_path):
     refused = cli("route", folder, "--batch", trips, code=1)
     assert "line 3: unknown node: 9" in refused.err
     assert not refused.out
+    trips.write_text("from_node,to_node,depart_s\n0,2,1.80397E+09\n")
+    assert "lost digits" in cli("route", folder, "--batch", trips, code=1).err
 
 
 @pytest.mark.parametrize(

@@ -132,6 +132,8 @@ def test_the_command_reads_a_table_and_gpx_alike(ladder, cli, tmp_path):
     assert table == track
     assert json.loads(table)["matchings"][0]["nodes"] == [2, 3]
     assert "track 1,6,6,1,500.0," in cli("match", tmp_path / "net", tmp_path / "a.gpx").out
+    (tmp_path / "a.csv").write_text("lon,lat,lorry\n" + "{},{},7\n".format(*fixes[0]) * 2)
+    assert "not read: 'lorry'" in cli("match", tmp_path / "net", tmp_path / "a.csv").err
     (tmp_path / "a.gpx").write_text(gpx[:-9])
     assert "cut or malformed" in cli("match", tmp_path / "net", tmp_path / "a.gpx", code=1).err
 

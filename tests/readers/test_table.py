@@ -92,6 +92,15 @@ SAVED = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
     "aliases": "Source,TARGET ,Speed (km/h),Timestamp,Name" + CLEAN[CLEAN.index("\n") :],
+    "tabs, and spaces in titles": "From\tTo\tSpeed (km/h)\tTime\tName\tRoad name"
+    + CLEAN[CLEAN.index("\n") :].replace(",", "\t"),
+    "padded bars": CLEAN.replace("speed_kmh", "Speed (km/h)").replace(",", " | "),
+    "utc in the title": with_times("2026-03-04 07:00", "2026-03-14 18:30").replace(
+        "time", "Timestamp (UTC)"
+    ),
+    "hour and minute": with_times("2026-03-04,8,0", "2026-03-14,19,30").replace(
+        "time", "date,hour,minute"
+    ),
     "ids with a point": CLEAN.replace(",2,", ",2.0,"),
     "grouped id": CLEAN.replace("11860651861", '"11,860,651,861"'),
     "day first": with_times("04/03/2026 08:00", "14/03/2026 19:30"),
@@ -128,6 +137,8 @@ def test_however_it_was_saved_a_table_reads_the_same(form):
     ("text", "advice", "options"),
     [
         (with_times("04/03/2026 08:00", ""), "--date-format dmy", {"date_format": "dmy"}),
+        (with_times("26/03/04 08:00", "26/03/14"), "--date-format ymd", {"date_format": "ymd"}),
+        (with_times("03.04.2026 08:00", "03.14.2026"), "--date-format mdy", {"date_format": "mdy"}),
         (with_times("46085.333333", ""), "--date-format serial", {"date_format": "serial"}),
         (
             CLEAN.replace("_kmh", ""),
@@ -154,6 +165,26 @@ def test_the_decimal_mark_of_one_column_puts_the_other_mark_in_doubt(separator, 
     with pytest.raises(FileError, match="decimals or thousands"):
         lengths(length)
     assert lengths(length[:-2]) == [1.5]
+
+
+def test_between_semicolons_a_point_may_group_thousands_unless_something_tells():
+    def first(text, **limits):
+        return read_table(text, ["length_m"], ["lon"]).numbers("length_m", **limits)[0]
+
+    with pytest.raises(FileError, match="decimals or thousands"):
+        first(b"length_m;lon\n1.500;9\n800;9")
+    assert first(b"length_m;lon\n1.500;9\n800;9", maximum=900) == 1.5
+    assert first(b"length_m;lon\n1.500;9\n0.125;9") == 1.5
+    assert first(b"length_m;lon\n1.500;9.25\n800;9") == 1.5
+
+
+def test_a_header_may_mix_tabs_and_spaces():
+    assert feed("to from\tspeed_kmh\n2\t1\t27.5\n")[0][0][:3] == (1, 2, 27.5)
+
+
+def test_dates_that_contradict_each_other_are_not_guessed():
+    with pytest.raises(FileError, match=r"line 3: .*unexpected order"):
+        feed(with_times("13/03/2026 08:00", "03/14/2026 19:30"))
 
 
 @pytest.mark.parametrize("cells", ["1,500\n1,250.5", "1.500\n1.250,5"])
@@ -187,11 +218,26 @@ def test_holidays_are_the_dates_as_written(text, tmp_path):
     assert holiday_dates([str(path)], TableOptions()) == (date(2026, 12, 25), date(2027, 1, 1))
 
 
-def test_an_unknown_code_page_is_not_guessed():
-    data = CLEAN.replace("Via Lodè", "Тверская").encode("cp1251")
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Тверская", "cp1251"),
+        ("Depot 3 Юг", "cp1251"),
+        ("Łódź Główna", "cp1250"),
+        ("München Süd", "cp850"),
+        ("München Süd", "mac_roman"),
+    ],
+)
+def test_an_unknown_code_page_is_not_guessed(name, encoding):
+    data = CLEAN.replace("Via Lodè", name).encode(encoding)
     with pytest.raises(FileError, match=r"line 2: .*--encoding"):
         feed(data)
-    assert feed(data, options=TableOptions(encoding="cp1251"))[0][0][-1] == "Тверская"
+    assert feed(data, options=TableOptions(encoding=encoding))[0][0][-1] == name
+
+
+@pytest.mark.parametrize("name", ["Größe", "Conceição", "Côte à l'Été", "Äänekoski £5 2m³"])
+def test_western_names_need_no_option(name):
+    assert feed(CLEAN.replace("Via Lodè", name).encode("cp1252"))[0][0][-1] == name
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,15 @@ def test_an_empty_feed_is_accepted_and_makes_no_version(live, body):
     assert (receipt.accepted, receipt.rejected, receipt.traffic_version) == (0, 0, 0)
 
 
+def test_a_providers_error_is_no_empty_feed(live):
+    with pytest.raises(FileError, match="no column from_node"):
+        live.post('{"error": "quota", "details": []}')
+
+
+def test_the_receipt_names_the_columns_that_were_not_read(live):
+    assert live.post("from,to,kph,seen\n1,2,9,2020-01-01").unread_columns == ["seen"]
+
+
 @pytest.mark.parametrize("body", ["1,2,9\n17\n", json.dumps(ROWS[0] | {"speed_kmh": 9}) + "\n{1"])
 def test_a_good_row_applies_and_a_bad_one_is_reported_with_its_line(live, body):
     receipt = live.post(body)

@@ -24,7 +24,7 @@ from tidepath.cli import (
     updater,
 )
 from tidepath.cli.serving import ServiceCommand
-from tidepath.errors import TidepathError
+from tidepath.errors import FileError, TidepathError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command(cls=ServiceCommand)(up.up)
@@ -75,5 +75,13 @@ def main() -> None:
     try:
         app()
     except TidepathError as error:
-        print(f"error ({error.code}): {error}", file=sys.stderr)
-        sys.exit(1)
+        _fail(error)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _fail(FileError(error.filename, str(error.strerror).lower()))
+
+
+def _fail(error: TidepathError) -> None:
+    print(f"error ({error.code}): {error}", file=sys.stderr)
+    sys.exit(1)

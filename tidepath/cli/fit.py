@@ -129,6 +129,7 @@ def _report(
         "sensors_unplaced": unplaced,
         "rejected": history.rejected,
         "problems": [str(problem) for problem in history.problems[:_SHOWN_PROBLEMS]],
+        "unread_columns": list(history.unread_columns),
         "held_out": errors,
     }
 
@@ -140,6 +141,8 @@ def _facts(report: dict[str, Any], timezone: str) -> Iterator[tuple[str, str]]:
             yield name.replace("_", " "), f"{report[name]:,}"
     for problem in report["problems"]:
         yield "", problem
+    if unread := report["unread_columns"]:
+        yield "columns not read", f"{', '.join(unread)} (--column OURS=THEIRS)"
     if (errors := report["held_out"]) is None:
         yield "held out", "nothing: the test needs days with data on both sides of a date"
         return

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,6 +53,8 @@ def match(
     router = load(folder)
     source = sys.stdin.buffer.read() if str(traces) == "-" else traces
     options = table_options(column, date_format, decimal, encoding)
+    note = partial(print, file=sys.stderr)
+    by_vehicle = read_traces(source, router.network.calendar.zone, options, note)
     matches = (
         (
             vehicle,
@@ -62,7 +65,7 @@ def match(
                 max_gap_s=max_gap_s,
             ),
         )
-        for vehicle, fixes in read_traces(source, router.network.calendar.zone, options).items()
+        for vehicle, fixes in by_vehicle.items()
     )
     if not as_json:
         write_table(

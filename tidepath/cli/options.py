@@ -29,7 +29,7 @@ DateFormatOption = Annotated[
     str | None,
     typer.Option(
         "--date-format",
-        metavar="dmy|mdy|unix|serial",
+        metavar="dmy|mdy|ymd|unix|serial",
         help="How to read a date such as 03/04/2026, or a number that could be either.",
         rich_help_panel=_PANEL,
     ),

@@ -25,7 +25,7 @@ from tidepath.readers.road_keys import (
 from tidepath.readers.streams import plain_name
 from tidepath.readers.table import NO_ID, Rows, Table, TableOptions, open_table, read_table
 from tidepath.readers.table_columns import folded
-from tidepath.readers.table_times import END_S, date_order, needs_order
+from tidepath.readers.table_times import END_S, are_dates_with_hours, date_order, needs_order
 
 UNITS = {"s": "travel_time_s", "kmh": "speed_kmh", "mph": "speed_mph"}
 _KEY_COLUMNS = (*ROAD_COLUMNS, "sensor")
@@ -61,6 +61,7 @@ class History:
         self.per_metre = False
         self.without_data = self.rejected = 0
         self.problems: list[FileError] = []
+        self.unread_columns: dict[str, None] = {}
 
     def __iter__(self) -> Iterator[Observations]:
         self.without_data = self.rejected = 0
@@ -70,6 +71,7 @@ class History:
                 if not table.empty:
                     yield from self._read(table, path)
             self.rejected += table.rejected
+            self.unread_columns |= dict.fromkeys(table.first_unused())
             self.problems += [FileError(path, reason, line) for line, reason in table.problems]
 
     def _open(self, path: Path) -> AbstractContextManager[Table]:
@@ -150,6 +152,9 @@ class History:
 
     def _times(self, rows: Rows, rows_before: int) -> F64:
         if self._options.start_s is None or rows.table.has("time"):
+            cells = rows.cells("time")
+            if rows.table.options.date_format != "unix" and are_dates_with_hours(cells):
+                cells[:] = [f"{cell.strip()}00" for cell in cells]
             return rows.times("time", self._zone)
         time_s = self._options.start_s + self._options.step_s * (rows_before + np.arange(len(rows)))
         rows.reject((time_s < 0) | (time_s >= END_S), "its time is not between 1970 and 2100")
@@ -170,8 +175,7 @@ def _key_names(table: Table) -> list[str]:
     """Beside the columns of a road, a plain `id` numbers the rows and not the sensors."""
     names = [name for name in _KEY_COLUMNS if table.has(name)]
     if len(names) > 1 and "sensor" in names and "sensor" not in table.options.columns:
-        titles = table.layout.header or ()
-        return names[:-1] if folded(titles[table.positions["sensor"]]) == "id" else names
+        return names[:-1] if folded(table.title("sensor")) == "id" else names
     return names
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tidepath.errors import FileError
 from tidepath.readers.table import read_table
+from tidepath.readers.table_cells import parse_id
 from tidepath.readers.table_options import TableOptions
 
 _ALIASES = {"node": ["node_id", "osm_node_id", "osm_id"], "name": ["label", "id"]}
@@ -22,7 +23,8 @@ def read_places(file: Path, options: TableOptions) -> tuple[list[str], list[str]
     if len(rows) == 0:
         raise FileError(file, "has no places")
     if rows.table.one_of("node", "lon") == "node":
-        places = [f"node:{node}" for node in rows.ids("node").tolist()]
+        nodes = rows.parsed("node", lambda cell: parse_id(cell.removeprefix("node:")), 0)
+        places = [f"node:{node}" for node in nodes]
     else:
         rows.table.one_of("lat")
         lons = rows.numbers("lon", minimum=-180, maximum=180).tolist()

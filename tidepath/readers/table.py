@@ -71,6 +71,11 @@ class Table:
     def has(self, *names: str) -> bool:
         return all(name in self.positions for name in names)
 
+    def title(self, name: str) -> str:
+        """What the header calls a column, if anything."""
+        header = self.layout.header
+        return header[self.positions[name]] if header and name in self.positions else ""
+
     def one_of(self, *names: str) -> str:
         """The first of these columns that the table has. An empty table has them all."""
         for name in names:
@@ -146,13 +151,17 @@ class Table:
         taken = set(self.positions.values())
         return [one for at, one in enumerate(self.layout.header or ()) if one and at not in taken]
 
+    def first_unused(self) -> list[str]:
+        """As many of those as are worth showing."""
+        return [title[:40] for title in self.unused()[:_SHOWN_TITLES]]
+
     def unit_advice(self, names: Sequence[str]) -> str | None:
         """What to say if a spare column would be one of these, given a unit."""
         return self.vocabulary.unit_advice(self.unused(), names)
 
     def unused_note(self) -> str | None:
         """What to tell a user who may think that every column counts."""
-        titles = ", ".join(map(shown, self.unused()[:_SHOWN_TITLES]))
+        titles = ", ".join(map(shown, self.first_unused()))
         option = self.options.spell("column", "OURS=THEIRS")
         return f"Columns that are not read: {titles} ({option})." if titles else None
 

@@ -22,6 +22,11 @@ _WITH_COMMA = re.compile(r"^ *-?[\d.]+,\d+ *$", re.MULTILINE)
 _WITH_SURE_COMMA = re.compile(r"^ *-?[\d.]+,(\d\d?|\d{4,}) *$", re.MULTILINE)
 _WITH_SURE_POINT = re.compile(r"^ *-?[\d,]+\.(\d\d?|\d{4,}) *$", re.MULTILINE)
 _UNDECODED = re.compile("[\udc80-\udcff]")
+# Bytes that are unlikely in Windows-1252: rare ones, a sign before a letter, a word of accents.
+_NOT_WESTERN = re.compile(
+    "[\udc81\udc8d\udc8f\udc90\udc9d\udc9f]|[\udca3\udca5\udcb3\udcb9\udcbe][a-z\udce0-\udcff]"
+    "|(?<![A-Za-z\udc80-\udcff])[\udcc0-\udcff]{2,}+(?![A-Za-z])"
+)
 
 
 class CellError(ValueError):
@@ -100,7 +105,7 @@ def parse_number(cell: str, mark: str | None, options: TableOptions) -> float:
 def parse_text(cell: str, options: TableOptions) -> str:
     """Bytes that are not UTF-8 are read as Windows-1252 where they are a few accents in a word."""
     if undecoded := len(_UNDECODED.findall(cell)):
-        if undecoded > 2 and 2 * undecoded > sum(map(str.isalpha, cell)) + undecoded:
+        if undecoded > max(2, sum(map(str.isalpha, cell))) or _NOT_WESTERN.search(cell):
             raise CellError(f"is in an unknown code page; give {options.spell('encoding', 'NAME')}")
         cell = as_western(cell)
     return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip(_PADDING)
@@ -126,3 +131,8 @@ def has_decimal_commas(columns: Iterable[Iterable[str]], separator: str) -> bool
     if _WITH_SURE_COMMA.search(text):
         return True
     return separator == ";" and bool(_WITH_COMMA.search(text)) and not _WITH_SURE_POINT.search(text)
+
+
+def may_group_by_points(columns: Iterable[Iterable[str]], separator: str) -> bool:
+    """Spreadsheets that write semicolons also write fifteen hundred as 1.500."""
+    return separator == ";" and not _WITH_SURE_POINT.search("\n".join(map("\n".join, columns)))

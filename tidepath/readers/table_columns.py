@@ -21,14 +21,15 @@ ALIASES: Mapping[str, Sequence[str]] = {
         "lat": "latitude y_coord y",
         "bearing": "heading course bearing_deg azimuth",
         "polyline": "encoded_polyline",
-        "time": "timestamp date_time observed_at recorded_at measured_at data_as_of ts date",
+        "time": "timestamp date_time observed_at recorded_at measured_at data_as_of ts time_utc "
+        "timestamp_utc date_time_utc time_local local_time updated_at last_updated date",
         "date": "day",
         "speed_kmh": "speed_kph speed_kmph kmh kph speed_kph_mean speed_kmh_mean",
         "speed_mph": "mph speed_mph_mean",
         "travel_time_s": "travel_time_sec travel_time_seconds duration_s time_s seconds",
         "length_m": "distance_m length_metres length_meters metres meters",
         "depart_s": "departure_s depart_seconds",
-        "vehicle": "vehicle_id device_id device trace_id track_id trip_id",
+        "vehicle": "vehicle_id device_id device trace_id track_id trip_id truck truck_id plate",
     }.items()
 }
 # Names that say what a column holds but not in which unit, and the columns that they may be.
@@ -41,6 +42,7 @@ UNITLESS: Mapping[str, Sequence[str]] = {
     **dict.fromkeys(("length", "distance"), ("length_m",)),
     **dict.fromkeys(("value", "weight", "cost"), ("travel_time_s", "speed_kmh", "speed_mph")),
 }
+_TIME_PARTS = ("date", "minute")
 _CLOCK_TITLES = ("timeofday", "clock", "hour", "hourofday")  # the time, beside a column of dates
 _OTHER_ROAD_NAMES = {"way_id", "lon", "polyline", "sensor"}
 
@@ -56,7 +58,7 @@ class Vocabulary:
     def __init__(
         self, names: Sequence[str], aliases: Mapping[str, Sequence[str]], options: TableOptions
     ) -> None:
-        self.names = tuple(dict.fromkeys([*names, "date"] if "time" in names else names))
+        self.names = tuple(dict.fromkeys([*names, *_TIME_PARTS] if "time" in names else names))
         self._options = options
         for name in options.columns:
             if name not in self.names:

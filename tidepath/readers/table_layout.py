@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from tidepath.readers.table_cells import as_western
@@ -59,7 +59,8 @@ def find_layout(lines: Sequence[str], vocabulary: Vocabulary, numeric_header: bo
         (vocabulary.recognised(cells), -at, -order)
         for order, (_, rows) in enumerate(readings)
         for at, cells in rows.items()
-        if cells and not _NUMBER.fullmatch(cells[0]) and _may_be_header(sample[at], cells, order)
+        if cells and not _NUMBER.fullmatch(cells[0])
+        if _may_be_header(sample[at], cells, order, (sample[row] for row in kept if row > at))
         if at in kept or _heads(cells, [rows[below] for below in kept if below > at])
     ]
     count, at, order = max(named, default=(0, 0, 0))
@@ -87,11 +88,14 @@ def _sample(lines: Sequence[str]) -> dict[int, str]:
     return sample
 
 
-def _may_be_header(line: str, cells: list[str], order: int) -> bool:
-    """Prose that happens to hold the words "from" and "to" is no header."""
-    if _SEPARATORS[order] == SPACES:
-        return not is_filler(line) and not any(mark in line for mark in ",;:")
-    return len(cells) > 1
+def _may_be_header(line: str, cells: list[str], order: int, below: Iterator[str]) -> bool:
+    """Blanks do not separate the words of prose, nor titles that tabs or bars keep apart."""
+    if _SEPARATORS[order] != SPACES:
+        return len(cells) > 1
+    if is_filler(line) or any(mark in line for mark in ",;:"):
+        return False
+    row = next(below, line)
+    return not any(1 < len(_cells(row, mark)) <= line.count(mark) + 1 for mark in "\t|")
 
 
 def _heads(comment: list[str], below: list[list[str]]) -> bool:

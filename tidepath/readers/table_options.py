@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from tidepath.errors import InputError
 
-DATE_FORMATS = ("dmy", "mdy", "unix", "serial")
+DATE_FORMATS = ("dmy", "mdy", "ymd", "unix", "serial")
 DECIMAL_MARKS = ("point", "comma")
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -21,19 +21,23 @@ from tidepath.readers.table_cells import (
     decimal_mark,
     grouped_mark,
     has_decimal_commas,
+    may_group_by_points,
     parse_id,
     parse_number,
     parse_text,
     shown,
 )
+from tidepath.readers.table_columns import folded
 from tidepath.readers.table_times import (
     END_S,
     PLAIN_FROM_S,
     date_order,
     date_part,
     iso_times,
+    may_start_with_year,
     on_date,
     parse_time,
+    with_minute,
 )
 
 if TYPE_CHECKING:
@@ -89,7 +93,7 @@ class Rows:
         maximum: float = math.inf,
     ) -> F64:
         """Finite numbers; NaN where blank."""
-        values = self._floats(name, optional)
+        values = self._floats(name, optional, maximum)
         for wrong, fault in (
             (np.isinf(values), "is not a finite number"),
             (values < minimum, f"is below {minimum:.15g}"),
@@ -101,15 +105,23 @@ class Rows:
 
     def matrix(self, names: Sequence[str], minimum: float, maximum: float) -> F64:
         """Many optional columns of numbers, side by side."""
-        if self.table.options.decimal != "comma" and not self._has_decimal_commas:
-            values = _plain_floats(list(chain.from_iterable(map(self.cells, names))))
+        cells = list(chain.from_iterable(map(self.cells, names)))
+        if self.table.options.decimal != "comma" and not self._doubts_points(cells, maximum):
+            values = _plain_floats(cells)
             if values is not None and not ((values < minimum) | (values > maximum)).any():
                 return values.reshape(len(names), len(self)).T
         return np.column_stack([self.numbers(name, True, minimum, maximum) for name in names])
 
     def times(self, name: str, zone: tzinfo, optional: bool = False) -> F64:
-        """Unix seconds; NaN where blank. A time without an offset is read in `zone`."""
+        """Unix seconds; NaN where blank. A time without an offset is read in `zone`.
+
+        A title such as `time_utc` overrules that.
+        """
         options, cells = self.table.options, self.cells(name)
+        if folded(self.table.title(name)).endswith("utc"):
+            zone = UTC
+        if name == "time" and "minute" in self._cells:
+            cells = list(map(with_minute, cells, self._cells["minute"]))
         if name == "date":
             cells = list(map(date_part, cells))
         elif "date" in self._cells:
@@ -120,7 +132,10 @@ class Rows:
             return seconds
         if known := iso_times(cells, zone):
             return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
-        order = options.date_format or self._habit(name, cells, date_order)
+        order = options.date_format
+        if order is None and name not in self.table.habits and may_start_with_year(cells):
+            self.table.habits[name] = "dmy or ymd"
+        order = order or self._habit(name, cells, date_order)
         values = self._parsed(
             name, cells, lambda cell: parse_time(cell, zone, order, options), math.nan, optional
         )
@@ -177,10 +192,20 @@ class Rows:
         """One column's decimal commas tell how to read 1.500 in another."""
         return has_decimal_commas(self._cells.values(), self.table.layout.separator)
 
-    def _floats(self, name: str, optional: bool) -> F64:
+    @cached_property
+    def _may_group_by_points(self) -> bool:
+        return may_group_by_points(self._cells.values(), self.table.layout.separator)
+
+    def _doubts_points(self, cells: list[str], maximum: float) -> bool:
+        """Whether a point in these cells may stand between thousands."""
+        if self._has_decimal_commas:
+            return True
+        return maximum > 1000 and self._may_group_by_points and "." in "".join(cells)
+
+    def _floats(self, name: str, optional: bool, maximum: float) -> F64:
         options, cells = self.table.options, self.cells(name)
         mark = options.decimal or self.table.habits.get(name)
-        if mark is None and self._has_decimal_commas:
+        if mark is None and self._doubts_points(cells, maximum):
             mark = self._habit(name, cells, decimal_mark) or "comma"
         if mark != "comma" and (values := _plain_floats(cells)) is not None:
             if not optional:

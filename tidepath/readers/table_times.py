@@ -24,6 +24,8 @@ _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(\d{4}|\d{6})?")
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d+")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY_AND_MONTH = re.compile(rf" *{_WEEKDAY}(\d\d?)[-/](\d\d?)[-/]\d", re.IGNORECASE)
+_SHORT_DATE = re.compile(r" *(\d\d)[-/](?:0?\d|1[0-2])[-/]([0-2]\d|3[01])\b")
+_DATE_AND_HOUR = re.compile(r"20[0-3]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])")
 _DATE = re.compile(
     _WEEKDAY
     + r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ] ?(\d{1,4})(?:(?:t|,? +)(.*))?"
@@ -44,6 +46,29 @@ def date_order(cells: Iterable[str]) -> str | None:
             if (first > 12) != (second > 12):
                 return "dmy" if first > 12 else "mdy"
     return None
+
+
+def may_start_with_year(cells: Iterable[str]) -> bool:
+    """Whether dates such as 26/04/13 vary more at their end than at their start."""
+    found = [_SHORT_DATE.match(cell) for cell in set(cells) if cell.strip()]
+    starts, ends = ({date[part] for date in found if date} for part in (1, 2))
+    return all(found) and len(ends) > len(starts) and max(starts) > "12"
+
+
+def are_dates_with_hours(cells: Iterable[str]) -> bool:
+    """Whether all are written as 2026041308, which is also a Unix time in 2034."""
+    return all(_DATE_AND_HOUR.fullmatch(cell.strip()) for cell in cells)
+
+
+def has_lost_digits(cell: str) -> bool:
+    """Whether this is a Unix time as a spreadsheet shortens it."""
+    return bool(_ROUNDED.fullmatch(cell)) and float(cell.replace(",", ".")) >= PLAIN_FROM_S
+
+
+def with_minute(time: str, minute: str) -> str:
+    """One cell for those of an hour and its minute. Any other time stays as it is."""
+    hour, past = _HOUR.fullmatch(time.strip()), _HOUR.fullmatch(minute.strip())
+    return f"{hour[1]}:{past[1]:0>2}" if hour and past else time
 
 
 def date_part(cell: str) -> str:
@@ -112,7 +137,7 @@ def _from_number(cell: str, zone: tzinfo, date_format: str | None, options: Tabl
     if date_format != "unix" and (compact := _COMPACT.fullmatch(cell)):
         moment = datetime.fromisoformat("T".join(compact.groups("00")))
         return moment.replace(tzinfo=zone).timestamp()
-    if number >= PLAIN_FROM_S and _ROUNDED.fullmatch(cell):
+    if has_lost_digits(cell):
         raise CellError(LOST_DIGITS)
     return number / 1000 if number >= 1e11 else number  # milliseconds
 
@@ -140,15 +165,26 @@ def _date_parts(
 ) -> tuple[int, int, int]:
     if len(first) == 4 and first.isdigit():
         return int(first), _month(second), int(third)
+    if order == "ymd" and first.isdigit() and len(third) <= 2:
+        return 2000 + int(first), _month(second), int(third)
     year = int(third) + (2000 if len(third) == 2 else 0)
-    if first.isalpha() or (order == "mdy" and second.isdigit()):
+    if first.isalpha():
         return year, _month(first), int(second)
-    if order != "dmy" and second.isdigit() and mark != "." and int(first) != int(second):
-        if max(int(first), int(second)) > 12:
-            raise ValueError(first)
-        choices = " or ".join(options.spell("date_format", one) for one in ("dmy", "mdy"))
-        raise AmbiguousError(f"may have the day or the month first; give {choices}")
-    return year, _month(second), int(first)
+    if second.isalpha():
+        return year, _month(second), int(first)
+
+    def doubt(cause: str, *orders: str) -> AmbiguousError:
+        choices = " or ".join(options.spell("date_format", one) for one in orders)
+        return AmbiguousError(f"{cause}; give {choices}")
+
+    if order == "dmy or ymd":
+        raise doubt("may have the day or the year first", "dmy", "ymd")
+    month, day = map(int, (first, second) if order == "mdy" else (second, first))
+    if order not in ("dmy", "mdy") and mark != "." and day != month and min(day, month) <= 12:
+        raise doubt("may have the day or the month first", "dmy", "mdy")
+    if day <= 12 < month and options.date_format is None:
+        raise doubt("has its day and month in an unexpected order", "dmy", "mdy")
+    return year, month, day
 
 
 def _month(text: str) -> int:

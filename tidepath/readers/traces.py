@@ -10,6 +10,7 @@ import numpy as np
 
 from tidepath.arrays import F64, I64, Bools
 from tidepath.errors import FileError
+from tidepath.readers.graph_input import Note, unheard
 from tidepath.readers.streams import open_bytes, open_text
 from tidepath.readers.table import Rows, TableOptions, keyed_table, read_table
 
@@ -60,7 +61,9 @@ def in_order(parts: Iterable[FixTable]) -> FixTable:
     return fixes.where(np.lexsort((fixes.time_s, fixes.vehicle)))
 
 
-def read_traces(source: Path | bytes, zone: tzinfo, options: TableOptions) -> dict[str, FixTable]:
+def read_traces(
+    source: Path | bytes, zone: tzinfo, options: TableOptions, note: Note = unheard
+) -> dict[str, FixTable]:
     """Each vehicle's fixes. In GPX, each track is a vehicle."""
     name = str(source) if isinstance(source, Path) else "the input"
     with open_text(source, name, None, options.encoding) as stream:
@@ -69,6 +72,8 @@ def read_traces(source: Path | bytes, zone: tzinfo, options: TableOptions) -> di
         rows = _track_points(source, name)
     else:
         rows = read_table(source, optional=COLUMNS, aliases=ALIASES, options=options, name=name)
+    if unused := rows.table.unused_note():
+        note(unused)
     vehicles: dict[str, int] = {}
     fixes = in_order([fixes_in(rows, zone, vehicles)])
     if not vehicles:

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import orjson
 
-from tidepath.errors import LimitError
+from tidepath.errors import FileError, LimitError
 from tidepath.readers.streams import open_text
 from tidepath.readers.table import MAX_COLUMNS, Rows, Table, TableOptions, keyed_table, open_table
 from tidepath.traffic.json_rows import Batch, read_batches
@@ -28,8 +28,10 @@ def open_body(
 ) -> Iterator[tuple[Table, Iterator[Rows]]]:
     """The table, which collects bad rows, and its rows in chunks. The content tells the format."""
     with open_text(body, name, MOST_BYTES, options.encoding) as stream:
-        is_json = stream.read(4096).lstrip().startswith(("[", "{"))
-    if not is_json:
+        start = stream.read(4096).lstrip()
+    if start.lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise FileError(name, "this is a web page or XML, and a feed is CSV or JSON")
+    if not start.startswith(("[", "{")):
         with open_table(
             body,
             optional=columns,

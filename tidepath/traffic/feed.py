@@ -56,7 +56,7 @@ def read_feed(
             seen = _observations(rows, matcher.match(rows), live, now)
             parts.append(seen._replace(row=seen.row + count))
             count += len(rows)
-        return Reading(joined(parts), count, table.rejected, table.problems)
+        return Reading(joined(parts), count, table.rejected, table.problems, table.first_unused())
 
 
 def _check_columns(table: Table) -> None:

@@ -97,7 +97,7 @@ def _rows_in(whole: Any) -> list[object] | None:
         return whole
     lists = [value for value in whole.values() if isinstance(value, list)]
     is_envelope = len(lists) == 1 and all(isinstance(item, dict) for item in lists[0])
-    return lists[0] if is_envelope else None
+    return lists[0] if is_envelope and (lists[0] or not whole.get("error")) else None
 
 
 def _one_row(text: bytes, name: str) -> bytes:

@@ -49,6 +49,7 @@ class Reading(NamedTuple):
     rows: int  # the rejected ones included
     rejected: int = 0
     problems: Sequence[Problem] = ()
+    unread_columns: Sequence[str] = ()
 
 
 class LiveNetwork:

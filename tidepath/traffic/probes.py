@@ -50,7 +50,7 @@ def read_probes(
     if passes:
         seen = link_observations(roads, Passes(*map(np.concatenate, zip(*passes, strict=True))))
     seen = seen._replace(time_s=np.minimum(seen.time_s, now))
-    return Reading(seen, rows, rejected, sorted(problems)[:MAX_PROBLEMS])
+    return Reading(seen, rows, rejected, sorted(problems)[:MAX_PROBLEMS], table.first_unused())
 
 
 def _read_fixes(

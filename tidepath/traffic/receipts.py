@@ -19,6 +19,7 @@ class Receipt(Outcomes):
     accepted: int
     rejected: int
     problems: list[RejectedRow]  # the first of them
+    unread_columns: list[str]
 
 
 def receipt_for(reading: Reading, version: int, outcomes: Outcomes | None) -> Receipt:
@@ -28,6 +29,7 @@ def receipt_for(reading: Reading, version: int, outcomes: Outcomes | None) -> Re
         accepted=reading.rows - reading.rejected if outcomes else 0,
         rejected=reading.rejected,
         problems=[RejectedRow(*problem) for problem in reading.problems],
+        unread_columns=list(reading.unread_columns),
         **asdict(outcomes or Outcomes()),
     )
 

@@ -119,8 +119,9 @@ def _zones(rows: Rows, end: str) -> Sequence[Zone]:
 
 
 def _parse_zone(cell: str) -> Zone:
-    with suppress(BadPlaceError):
-        return parse_place(cell)
+    if "E+" not in cell:  # 1,18607E+10 is a shortened id, and no pair of coordinates
+        with suppress(BadPlaceError):
+            return parse_place(cell)
     try:
         return parse_id(cell)
     except CellError:
