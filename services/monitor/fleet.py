@@ -187,3 +187,5 @@ class Survey:
                 yield f"the feed {feed.name} is failing"
             elif (feed.age_s or 0) > self._stale_feed_s:
                 yield f"the feed {feed.name} is stale"
+            elif feed.kind == "polled" and feed.age_s is None:
+                yield f"the feed {feed.name} has had no row that can be used"

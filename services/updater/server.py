@@ -13,7 +13,7 @@ from tidepath.errors import InputError
 from tidepath.traffic.connection import connect
 from tidepath.traffic.embedded import EmbeddedRedis
 from tidepath.traffic.log import TrafficLog
-from tidepath.traffic.polling import Poller, read_sources
+from tidepath.traffic.polling import Poller, read_sources, unlist_other_feeds
 from tidepath.traffic.simulation import Simulation, end_simulation
 from tidepath.traffic.updater import Updater
 from tidepath.traffic.warm_up import warm_up
@@ -65,6 +65,7 @@ def serve(settings: Settings) -> None:
         warm_up(updater.live)
         upkeep = Upkeep(updater, settings.folder, redis)
         upkeep.once()
+        unlist_other_feeds(updater, sources)
         stopping = threading.Event()
         tending = threading.Thread(target=upkeep.run, args=[stopping], name="upkeep", daemon=True)
         tending.start()

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from tidepath.errors import FileError
-from tidepath.traffic.polling import Poller, Source, read_sources
+from tidepath.traffic.polling import Poller, Source, read_sources, unlist_other_feeds
 from tidepath.traffic.presence import read_feeds
 
 BODY = b"a,b,speed\n1,2,9\n"
@@ -82,6 +82,7 @@ def test_a_pause_may_be_asked_for_by_its_end(server, poller):
         ((200, {"Content-Length": "999"}, BODY), {}, "download failed"),
         ((302, {"Location": "/elsewhere"}, b""), {}, "redirects"),
         ((200, {"ETag": "x"}, b"a,b,c\n1,2,9"), {}, "no column 'speed'"),
+        ((200, {}, b"<HTML>Cannot GET /?key=hush</HTML>"), {}, "a web page"),
     ],
 )
 def test_a_failed_poll_says_why_without_the_url(
@@ -93,6 +94,28 @@ def test_a_failed_poll_says_why_without_the_url(
     assert cause in feed.error
     assert "hush" not in feed.error + caplog.text
     assert (live.updater.version, len(server.asked)) == (0, 1)
+
+
+@pytest.mark.parametrize("start", [b"Cannot GET", b"from,to,kph\n1,2,", b"from,to,kph,"])
+@pytest.mark.parametrize("secret", ["in-the-path-Qx7Qx7Qx7", "query-Qx7", "header" + "Qx7" * 20])
+def test_a_secret_that_the_server_repeats_is_not_passed_on(live, server, caplog, start, secret):
+    caplog.set_level("INFO", "tidepath")
+    server.answers = [(200, {}, start + b" " + secret.encode())]
+    url = f"http://127.0.0.1:{server.server_port}/in-the-path-Qx7Qx7Qx7/?key=query-Qx7"
+    headers = {"Authorization": "Bearer header" + "Qx7" * 20}
+    Poller(live.updater, "city", Source(url=url, headers=headers)).poll()
+    said = str([read_feeds(live.log.client), *map(vars, caplog.records)])
+    assert "…" in said
+    assert "Qx7" not in said
+
+
+def test_a_feed_that_is_no_longer_polled_leaves_the_list(live, server, poller):
+    server.answers = [(500, {}, b"")]
+    poller().poll()
+    live.post("1,2,9")
+    for polled, listed in ((["city"], ["city", "default"]), ([], ["default"])):
+        unlist_other_feeds(live.updater, polled)
+        assert [feed.name for feed in read_feeds(live.log.client)] == listed
 
 
 @pytest.mark.parametrize(

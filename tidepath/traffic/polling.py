@@ -1,14 +1,17 @@
 """Feeds that the updater fetches by itself, as listed in a TOML file."""
 
 import logging
+import re
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from email.utils import mktime_tz, parsedate_tz
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import unquote, urlsplit
 
 import httpx
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -27,6 +30,8 @@ FeedName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,40}$")]
 
 _LONGEST_PAUSE_S = 1800.0
 _UNAVAILABLE_PAUSE_S = 5.0
+_TELLING = 6  # characters of a secret
+_KEY_IN_PATH = 16  # a part of a URL's path that is this long may be one
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 
 logger = logging.getLogger(__name__)
@@ -43,7 +48,7 @@ class Source(BaseModel):
     max_bytes: int = Field(MOST_BYTES, gt=0, le=MOST_BYTES)
     headers: Mapping[str, Annotated[str, Field(pattern=r"^[ -~]*$")]] = {}
     columns: Mapping[str, str | int] = {}
-    date_format: Literal["dmy", "mdy", "unix", "serial"] | None = None
+    date_format: Literal["dmy", "mdy", "ymd", "unix", "serial"] | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
 
@@ -66,6 +71,24 @@ class Source(BaseModel):
         settings = self.date_format, self.decimal, self.encoding
         return TableOptions(columns, *settings, spelling="{name}: {value}", column_option="columns")
 
+    def without_secrets(self, text: str) -> str:
+        """A server may repeat our URL or headers in its answer, which messages quote in part."""
+        url = urlsplit(self.url)
+        given = [url.username or "", url.password or "", *self.headers.values()]
+        given += [pair.split("=", 1)[-1] for pair in url.query.split("&")]
+        given += [part for part in url.path.split("/") if len(part) >= _KEY_IN_PATH]
+        pieces = {
+            secret[at : at + _TELLING]
+            for secret in filter(None, [*given, *map(unquote, given)])
+            for at in range(max(1, len(secret) - _TELLING + 1))
+            if len(secret) > 3
+        }
+        return re.sub(
+            r"[^\s'\"]+",
+            lambda word: "…" if any(one in word[0] for one in pieces) else word[0],
+            text,
+        )
+
 
 class _Sources(BaseModel):
     model_config = ConfigDict(extra="forbid")
@@ -84,6 +107,14 @@ def read_sources(path: Path) -> dict[str, Source]:
             known = ", ".join(Source.model_fields)
             cause = f"unknown setting; a table [feeds.NAME] takes {known}"
         raise FileError(path, f"{'.'.join(map(str, first['loc']))}: {cause}") from None
+
+
+def unlist_other_feeds(updater: Updater, polled: Container[str]) -> None:
+    """A feed that is no longer polled must not go on raising alerts. Its reports fade."""
+    with suppress(UnavailableError):
+        for feed in presence.read_feeds(updater.log.client):
+            if feed.kind == "polled" and feed.name not in polled:
+                presence.remove_feed(updater.log.client, feed.name)
 
 
 class Poller:
@@ -109,7 +140,7 @@ class Poller:
             logger.warning("a feed was not applied: %s", error, extra={"feed": self._name})
             return min(every_s, _UNAVAILABLE_PAUSE_S)
         except TidepathError as error:
-            cause = str(error)
+            cause = self._source.without_secrets(str(error))
         except httpx.TimeoutException:
             cause = f"no whole answer within {self._source.timeout_s:g} s"
         except httpx.HTTPError as error:
@@ -136,7 +167,10 @@ class Poller:
         receipt = self._updater.report(read, self._name, kind="polled")
         self._validators = validators
         facts = {"feed": self._name, "accepted": receipt.accepted, "rejected": receipt.rejected}
-        logger.info("polled", extra={**facts, "problems": receipt.problems[:3]})
+        hide = self._source.without_secrets
+        problems = [replace(one, reason=hide(one.reason)) for one in receipt.problems[:3]]
+        unread = list(map(hide, receipt.unread_columns))
+        logger.info("polled", extra={**facts, "problems": problems, "unread_columns": unread})
 
     def _download(self) -> tuple[bytes | None, dict[bytes, bytes]]:
         """The body, still compressed, or None if it has not changed; and its validators."""

@@ -30,6 +30,7 @@ def test_the_fleet_shows_each_replicas_lag_and_each_feeds_age(redis, tmp_path):
     presence.publish_feed(redis, "city", "polled", seen_s=updater.clock() - 1000)
     presence.publish_feed(redis, "fresh", "pushed", seen_s=updater.clock())
     presence.publish_feed(redis, "state", "polled", error="status 500")
+    presence.publish_feed(redis, "wrong", "polled", rejected=2)
     presence.publish_replica(redis, "a", "UP", version - 2, "build")
     presence.publish_replica(redis, "b", "KO", version, "build")
 
@@ -38,7 +39,12 @@ def test_the_fleet_shows_each_replicas_lag_and_each_feeds_age(redis, tmp_path):
     states = [(replica.name, replica.status, replica.lag_versions) for replica in fleet.replicas]
     assert states == [("a", "UP", 2), ("b", "KO", 0)]
     assert fleet.feeds[0].age_s == pytest.approx(1000, abs=60)
-    assert fleet.alerts == ["b is KO", "the feed city is stale", "the feed state is failing"]
+    assert fleet.alerts == [
+        "b is KO",
+        "the feed city is stale",
+        "the feed state is failing",
+        "the feed wrong has had no row that can be used",
+    ]
 
 
 @pytest.fixture
