@@ -10,6 +10,7 @@ from pydantic import Field
 
 from tidepath.errors import UnavailableError
 from tidepath.readers.table import TableOptions, parse_columns
+from tidepath.readers.table_options import DateFormat
 from tidepath.traffic.evidence import Observed, observed_between
 from tidepath.traffic.feed import read_feed
 from tidepath.traffic.polling import FeedName
@@ -37,7 +38,7 @@ class FeedFields(WriteFields):
     strict: bool = Field(False, description="Apply nothing if any row is rejected.")
     feed: FeedName = Field(DEFAULT_FEED, description="The name to monitor and undo it by.")
     column: list[str] = Field([], description="Ours=theirs, as in `speed_mph=speed`.")
-    date_format: Literal["dmy", "mdy", "ymd", "unix", "serial"] | None = None
+    date_format: DateFormat | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = Field(None, max_length=40)
 

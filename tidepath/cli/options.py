@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from tidepath.errors import InputError
-from tidepath.readers.table_options import TableOptions, parse_columns
+from tidepath.readers.table_options import DATE_FORMATS, TableOptions, parse_columns
 
 _PANEL = "Reading tables"
 
@@ -29,7 +29,7 @@ DateFormatOption = Annotated[
     str | None,
     typer.Option(
         "--date-format",
-        metavar="dmy|mdy|ymd|unix|serial",
+        metavar="|".join(DATE_FORMATS),
         help="How to read a date such as 03/04/2026, or a number that could be either.",
         rich_help_panel=_PANEL,
     ),

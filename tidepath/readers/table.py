@@ -161,7 +161,7 @@ class Table:
 
     def unused_note(self) -> str | None:
         """What to tell a user who may think that every column counts."""
-        titles = ", ".join(map(shown, self.first_unused()))
+        titles = ", ".join(map(shown, self.unused()[:_SHOWN_TITLES]))
         option = self.options.spell("column", "OURS=THEIRS")
         return f"Columns that are not read: {titles} ({option})." if titles else None
 

@@ -87,7 +87,7 @@ def parse_number(cell: str, mark: str | None, options: TableOptions) -> float:
     if _EITHER_MARK.fullmatch(cell) and options.decimal is None:
         own = "point" if "." in cell else "comma"
         if own != (mark or "point"):
-            choices = " or ".join(options.spell("decimal", choice) for choice in _GROUPED)
+            choices = options.either("decimal", *_GROUPED)
             raise AmbiguousError(f"may have decimals or thousands; give {choices}")
     else:
         for style in sorted(_GROUPED, key=lambda style: style != mark):

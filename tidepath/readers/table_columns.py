@@ -121,6 +121,6 @@ class Vocabulary:
         """What to tell a user one of whose `titles` would be a wanted column, given a unit."""
         for title in titles:
             if meanings := [name for name in UNITLESS.get(folded(title), ()) if name in wanted]:
-                choices = (self._options.spell("column", f"{name}={title}") for name in meanings)
-                return f"the column {title!r} has no unit; give {' or '.join(choices)}"
+                choices = self._options.either("column", *(f"{name}={title}" for name in meanings))
+                return f"the column {title!r} has no unit; give {choices}"
         return None

@@ -2,10 +2,12 @@
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal, get_args
 
 from tidepath.errors import InputError
 
-DATE_FORMATS = ("dmy", "mdy", "ymd", "unix", "serial")
+DateFormat = Literal["dmy", "mdy", "ymd", "unix", "serial"]
+DATE_FORMATS = get_args(DateFormat)
 DECIMAL_MARKS = ("point", "comma")
 
 
@@ -43,6 +45,10 @@ class TableOptions:
         if self.spelling.startswith("--"):
             name = name.replace("_", "-")
         return self.spelling.format(name=name, value=value)
+
+    def either(self, name: str, *values: str) -> str:
+        """The option with each of the values that its user must choose between."""
+        return " or ".join(self.spell(name, value) for value in values)
 
 
 def parse_columns(pairs: Iterable[str]) -> dict[str, str]:

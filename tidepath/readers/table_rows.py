@@ -29,6 +29,7 @@ from tidepath.readers.table_cells import (
 )
 from tidepath.readers.table_columns import folded
 from tidepath.readers.table_times import (
+    DAY_OR_YEAR_FIRST,
     END_S,
     PLAIN_FROM_S,
     date_order,
@@ -134,7 +135,7 @@ class Rows:
             return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
         order = options.date_format
         if order is None and name not in self.table.habits and may_start_with_year(cells):
-            self.table.habits[name] = "dmy or ymd"
+            self.table.habits[name] = DAY_OR_YEAR_FIRST
         order = order or self._habit(name, cells, date_order)
         values = self._parsed(
             name, cells, lambda cell: parse_time(cell, zone, order, options), math.nan, optional

@@ -11,6 +11,7 @@ from tidepath.times import MISREAD_ISO
 
 END_S = 4_133_980_800  # 2101
 PLAIN_FROM_S = 100_000_000  # a smaller number may be a date, as 46085 and 20260304 are
+DAY_OR_YEAR_FIRST = "dmy or ymd"  # the order of a column that leaves this open
 _SERIAL_DAYS = (36_526, 55_000)  # 2000 to 2050, as a spreadsheet counts
 _SERIAL_START = datetime(1899, 12, 30)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -132,7 +133,7 @@ def _from_number(cell: str, zone: tzinfo, date_format: str | None, options: Tabl
         moment = _SERIAL_START + timedelta(seconds=round(number * 86_400))
         return moment.replace(tzinfo=zone).timestamp()
     if date_format != "unix" and _SERIAL_DAYS[0] <= number < _SERIAL_DAYS[1]:
-        choices = " or ".join(options.spell("date_format", one) for one in ("serial", "unix"))
+        choices = options.either("date_format", "serial", "unix")
         raise AmbiguousError(f"may be a spreadsheet's day number or Unix seconds; give {choices}")
     if date_format != "unix" and (compact := _COMPACT.fullmatch(cell)):
         moment = datetime.fromisoformat("T".join(compact.groups("00")))
@@ -174,10 +175,9 @@ def _date_parts(
         return year, _month(second), int(first)
 
     def doubt(cause: str, *orders: str) -> AmbiguousError:
-        choices = " or ".join(options.spell("date_format", one) for one in orders)
-        return AmbiguousError(f"{cause}; give {choices}")
+        return AmbiguousError(f"{cause}; give {options.either('date_format', *orders)}")
 
-    if order == "dmy or ymd":
+    if order == DAY_OR_YEAR_FIRST:
         raise doubt("may have the day or the year first", "dmy", "ymd")
     month, day = map(int, (first, second) if order == "mdy" else (second, first))
     if order not in ("dmy", "mdy") and mark != "." and day != month and min(day, month) <= 12:

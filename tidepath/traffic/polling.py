@@ -19,6 +19,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from tidepath.errors import FileError, LimitError, TidepathError, UnavailableError
 from tidepath.readers.table import TableOptions
 from tidepath.readers.table_columns import Vocabulary
+from tidepath.readers.table_options import DateFormat
 from tidepath.readers.toml_file import read_toml
 from tidepath.traffic import presence
 from tidepath.traffic.bodies import MOST_BYTES
@@ -48,7 +49,7 @@ class Source(BaseModel):
     max_bytes: int = Field(MOST_BYTES, gt=0, le=MOST_BYTES)
     headers: Mapping[str, Annotated[str, Field(pattern=r"^[ -~]*$")]] = {}
     columns: Mapping[str, str | int] = {}
-    date_format: Literal["dmy", "mdy", "ymd", "unix", "serial"] | None = None
+    date_format: DateFormat | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
 

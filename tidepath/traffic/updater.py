@@ -200,11 +200,13 @@ class Updater:
             state.apply(entry.update(network))
         if mark.builds[0] != network.build_id:
             logger.info("carrying traffic from build %s to %s", mark.builds[0], network.build_id)
+            if mark.stamp != head.stamp:
+                return None
             state = state.refitted(self.clock())
             if aside := state.set_aside():
                 message = "incidents are set aside until a build has their roads again"
                 logger.warning(message, extra={"count": len(aside), "ids": aside[:100]})
-            return self._restart(head, mark, state) if mark.stamp == head.stamp else None
+            return self._restart(head, mark, state)
         self.state, self._mark = state, mark
         self._snapshot_bytes, self._entries_since = entries[0].size_bytes, len(entries) - 1
         self._bytes_since = sum(entry.size_bytes for entry in entries[1:])
