@@ -4,7 +4,7 @@ INSTANCES ?= instances
 REFERENCE ?= $(wildcard ../shared/bench/time_reference.py)
 PEERS_PYTHON ?= python3.12
 
-.PHONY: run test test-bounds fuzz check lint format bench soak compare-osrm lock
+.PHONY: run test test-quick test-bounds fuzz check lint format bench soak compare-osrm lock
 
 .venv/runtime: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tidepath needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -22,6 +22,9 @@ run: .venv/runtime
 
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-quick: .venv/dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --quick --quiet
 
 test-bounds: export NUMBA_BOUNDSCHECK=1
 test-bounds: test

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tidepath.planning.assignment.frank_wolfe import Settings, assign
-from tidepath.planning.assignment.problem import Problem
-from tidepath.planning.assignment.tntp_problem import tntp_problem
-from tidepath.readers.tntp import read_network, read_trips
+from tidepath.readers.graphs.tntp import read_network, read_trips
+from tidepath.studies.assignment.frank_wolfe import Settings, assign
+from tidepath.studies.assignment.problem import Problem
+from tidepath.studies.assignment.tntp_problem import tntp_problem
 
 BEST_KNOWN = {
     "SiouxFalls": 4_231_335.287,

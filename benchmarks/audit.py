@@ -22,12 +22,12 @@ from scipy.sparse.csgraph import breadth_first_order
 from tidepath.functions.batch import pack
 from tidepath.network.dataset import Dataset, Profiles
 from tidepath.network.roads import Roads
-from tidepath.planning.audit.comparison import TOLERANCE_S, Effort, compare
-from tidepath.planning.audit.gaussians import Bump, with_bumps
-from tidepath.planning.audit.milp import Solution
-from tidepath.planning.audit.subnetwork import subnetwork
+from tidepath.readers.common.options import ReadOptions
 from tidepath.readers.detect import read_dataset
-from tidepath.readers.graph_input import ReadOptions
+from tidepath.studies.audit.comparison import TOLERANCE_S, Effort, compare
+from tidepath.studies.audit.gaussians import Bump, with_bumps
+from tidepath.studies.audit.milp import Solution
+from tidepath.studies.audit.subnetwork import subnetwork
 
 SIZES = (8, 30, 60, 120, 200)
 HORIZON_S = 3 * 3600

@@ -11,19 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.core.prepare import prepare
 from tidepath.functions.batch import DAY_S, Functions
-from tidepath.network.calendar import Calendar
-from tidepath.network.conditions import Conditions, link_times
 from tidepath.network.dataset import Dataset, Profiles
 from tidepath.network.roads import straight_roads
-from tidepath.readers.history import Observations
+from tidepath.network.time.calendar import Calendar
+from tidepath.network.time.conditions import Conditions, link_times
+from tidepath.readers.profiles.history import Observations
 from tidepath.router import Router
-from tidepath.traffic.observations import live_observations
-from tidepath.traffic.state import TrafficState
-from tidepath.traffic.typical_fit import fit_typical
-from tidepath.traffic.updates import Backlog
+from tidepath.traffic.history.typical_fit import fit_typical
+from tidepath.traffic.live.observations import live_observations
+from tidepath.traffic.live.state import TrafficState
+from tidepath.traffic.live.updates import Backlog
 
 THURSDAY_S = 1_330_560_000  # 2012-03-01
 STEP_S = 300

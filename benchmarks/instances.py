@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, Bools
-from tidepath.batch import route_batch
+from tidepath.compiled.arrays import F64, Bools
 from tidepath.network.dataset import Dataset
 from tidepath.readers.detect import read_dataset
 from tidepath.router import Router
 from tidepath.search.fastest import Algorithm
+from tidepath.studies.batch import route_batch
 
 TOLERANCE_S = 0.05
 _RUSH_HOURS = ((6.5, 9), (16, 18.5))

@@ -9,7 +9,7 @@ from benchmarks.measure import table
 from tidepath.core.limits import Limits
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import size_bytes
-from tidepath.network.changes import Changes, Incident
+from tidepath.network.time.changes import Changes, Incident
 from tidepath.router import Router
 
 _LIMITS = (

@@ -12,17 +12,17 @@ import numpy as np
 
 from benchmarks.measure import table
 from benchmarks.simulated_traces import compare, random_trip, trace_of
-from tidepath.arrays import I32, spans
+from tidepath.compiled.arrays import I32, spans
 from tidepath.core.live import Traffic
-from tidepath.network.changes import Changes, Incident
-from tidepath.network.conditions import link_times
-from tidepath.route import Route
+from tidepath.network.time.changes import Changes, Incident
+from tidepath.network.time.conditions import link_times
+from tidepath.queries.routes.route import Route
 from tidepath.router import Router, load
 from tidepath.search.path import drive_path
-from tidepath.traffic.observations import LiveNetwork, lengths_m
-from tidepath.traffic.probes import read_probes
-from tidepath.traffic.state import TrafficState
-from tidepath.traffic.updates import Backlog
+from tidepath.traffic.feeds.probes import read_probes
+from tidepath.traffic.live.observations import LiveNetwork, lengths_m
+from tidepath.traffic.live.state import TrafficState
+from tidepath.traffic.live.updates import Backlog
 
 RUSH_HOUR, NIGHT = "2026-10-14T08:00", "2026-10-14T03:00"
 RECEIVERS = ((15, 10), (1, 10), (60, 10), (15, 25))  # seconds between fixes, metres of noise

@@ -15,10 +15,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from benchmarks.measure import table
+from tidepath.compiled.threads import core_count
 from tidepath.errors import NoRouteError
-from tidepath.places import Place
+from tidepath.network.places import Place
 from tidepath.router import Router, load
-from tidepath.threads import core_count
 from tidepath.times import parse_time
 
 Result = TypeVar("Result")

@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import RSS_PER_MB
-from tidepath.batch import route_batch
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import save
 from tidepath.errors import NoRouteError
 from tidepath.readers.osm import read_osm
-from tidepath.readers.rush_hours import with_rush_hours
+from tidepath.readers.profiles.rush_hours import with_rush_hours
 from tidepath.router import Router, load
+from tidepath.studies.batch import route_batch
 
 WEDNESDAY_S = 1_791_936_000  # 2026-10-14T00:00Z
 

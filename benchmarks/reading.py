@@ -12,7 +12,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from tidepath.readers.detect import read_dataset
-from tidepath.readers.table import open_table
+from tidepath.tables.reader import open_table
 
 START = datetime(2026, 3, 2)
 FORMS: dict[str, Callable[[int], str]] = {

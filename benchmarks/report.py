@@ -18,7 +18,7 @@ from benchmarks.measure import TIDEPATH, run_timed, table
 from benchmarks.peers import peers_table
 from benchmarks.queries import algorithm_table, check_paths, run_algorithms
 from benchmarks.ranks import plot_ranks
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.core.storage import FILE_NAME
 from tidepath.router import load
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.errors import NoRouteError
 from tidepath.network.along import points_along
 from tidepath.network.roads import EARTH_RADIUS_M, LinkFlag, Roads
-from tidepath.route import Route
+from tidepath.queries.routes.route import Route
 from tidepath.router import Router
 from tidepath.search.path import Driven
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks.matrix import open_network, random_places, timed
 from benchmarks.measure import table
-from tidepath.places import Place
-from tidepath.route import to_json
+from tidepath.network.places import Place
+from tidepath.queries.routes.route import to_json
 from tidepath.router import Router
-from tidepath.search.sweeps import Sweep
+from tidepath.search.reach.sweeps import Sweep
 
 STEPS_S = [-10, -60, -300, -1800, 10, 60, 300, 1800]
 ISOCHRONES = [([10], 1), ([5, 10, 15], 1), ([10, 20, 30], 1), ([10], 12)]  # minutes, and times

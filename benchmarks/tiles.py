@@ -18,9 +18,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import TIDEPATH, free_port, serving
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
+from tidepath.queries.tiles.strokes import mercator
 from tidepath.router import Router, load
-from tidepath.tiles.strokes import mercator
 
 ZOOMS = (10, 11, 12, 13, 14, 15)
 RUSH_HOUR = "2026-10-14T08:00"

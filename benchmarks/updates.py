@@ -21,17 +21,17 @@ import httpx
 import numpy as np
 
 from benchmarks.measure import TIDEPATH, free_port, resident_mb, serving
-from tidepath.arrays import F64, I32, spans
+from tidepath.compiled.arrays import F64, I32, spans
 from tidepath.errors import NoRouteError
-from tidepath.network.conditions import link_times
+from tidepath.network.time.conditions import link_times
 from tidepath.router import Router, load
-from tidepath.traffic.connection import connect
-from tidepath.traffic.embedded import EmbeddedRedis
-from tidepath.traffic.feed import read_feed
-from tidepath.traffic.log import TrafficLog
-from tidepath.traffic.observations import link_shares
+from tidepath.traffic.feeds.speeds import read_feed
+from tidepath.traffic.live.observations import link_shares
+from tidepath.traffic.live.updates import Backlog
+from tidepath.traffic.log.connection import connect
+from tidepath.traffic.log.embedded import EmbeddedRedis
+from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
-from tidepath.traffic.updates import Backlog
 
 JAM_DRIVE_S, JAM_SLOWDOWN = 240, 5
 HEADER = b"from_node,to_node,travel_time_s,time,kind\n"

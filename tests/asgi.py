@@ -5,7 +5,7 @@ from functools import partialmethod
 
 import httpx
 from tidepath.services.query.app import create_app
-from tidepath.services.query.engine import Engine
+from tidepath.services.query.replica.engine import Engine
 
 
 class AppClient:

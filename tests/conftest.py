@@ -9,13 +9,28 @@ from tidepath.cli import main
 pytest_plugins = ["tests.browser", "tests.city", "tests.live", "tests.real_maps", "tests.running"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+NO_SHARED = "real data is not in ../shared"
+SLOW_FIXTURES = {"_redis_server", "browser", "demo_platform", "shared"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out servers and slow tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        items[:] = [
+            item
+            for item in items
+            if SLOW_FIXTURES.isdisjoint(item.fixturenames) and not item.get_closest_marker("slow")
+        ]
 
 
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real maps and traffic beside the checkout."""
     if not (SHARED / "data").is_dir():
-        pytest.skip("real data is not in ../shared")
+        pytest.skip(NO_SHARED)
     return SHARED
 
 
@@ -37,7 +52,7 @@ def cli(monkeypatch, capsys):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and not report.longrepr[-1].endswith(NO_SHARED):
         report.outcome = "failed"
         report.longrepr = f"a skip fails in CI: {report.longrepr[-1]}"
     return report

@@ -5,13 +5,13 @@ import time
 import pytest
 
 from tidepath.router import Router
-from tidepath.traffic.connection import connect
-from tidepath.traffic.embedded import EmbeddedRedis
-from tidepath.traffic.feed import read_feed
-from tidepath.traffic.incidents import IncidentRequest
-from tidepath.traffic.log import TrafficLog
+from tidepath.traffic.feeds.speeds import read_feed
+from tidepath.traffic.live.incidents import IncidentRequest
+from tidepath.traffic.live.updates import Backlog
+from tidepath.traffic.log.connection import connect
+from tidepath.traffic.log.embedded import EmbeddedRedis
+from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
-from tidepath.traffic.updates import Backlog
 
 NOW = 1_790_000_000  # a Monday afternoon
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tidepath.errors import NoRouteError
 from tidepath.functions.batch import DAY_S, pack
-from tidepath.network.changes import Changes, Incident
+from tidepath.network.time.changes import Changes, Incident
 
 MORNING = 1_777_874_400  # Monday 2026-05-04, 08:00 in central Europe
 

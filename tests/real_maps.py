@@ -10,7 +10,7 @@ import tidepath
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import save
 from tidepath.readers.osm import read_osm
-from tidepath.readers.rush_hours import with_rush_hours
+from tidepath.readers.profiles.rush_hours import with_rush_hours
 
 MAPS = {
     "heidelberg": "heidelberg.osm.pbf",

@@ -12,9 +12,9 @@ import numpy as np
 from tidepath.core.limits import Limits
 from tidepath.core.prepare import prepare
 from tidepath.functions.batch import pack
-from tidepath.network.calendar import SCHEMES, Calendar
 from tidepath.network.dataset import Dataset, Profiles
 from tidepath.network.roads import straight_roads
+from tidepath.network.time.calendar import SCHEMES, Calendar
 from tidepath.router import Router
 
 DAY = 86_400

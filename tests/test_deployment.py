@@ -17,7 +17,7 @@ import kubernetes_validate
 import pytest
 import typer
 import yaml
-from tidepath.services.balancer import nginx_binary
+from tidepath.services.launcher.balancer import nginx_binary
 
 from tests.running import (
     START_S,
@@ -30,7 +30,7 @@ from tests.running import (
 )
 from tidepath.cli import app
 from tidepath.readers.demo import EXAMPLE_TRIP
-from tidepath.traffic.embedded import EmbeddedRedis
+from tidepath.traffic.log.embedded import EmbeddedRedis
 
 ROOT = Path(__file__).parents[1]
 TRIP = dict(zip(("from", "to"), EXAMPLE_TRIP, strict=True))

@@ -7,8 +7,8 @@ import pytest
 import tidepath
 from tests.reference import Model, random_model
 from tidepath.functions.batch import pack
-from tidepath.network.changes import Changes, Incident
 from tidepath.network.geometry import encode_polyline
+from tidepath.network.time.changes import Changes, Incident
 
 NOW = 1_790_000_000
 FLAT = [[(0, 100)]]

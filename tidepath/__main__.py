@@ -1,3 +1,5 @@
+"""`python -m tidepath`."""
+
 from tidepath.cli import main
 
 main()

@@ -1,4 +1,4 @@
-"""From a map to a saved network."""
+"""Builds a network from a map and its typical traffic, and saves it."""
 
 import json
 import os
@@ -14,19 +14,19 @@ from tidepath.core.network import Network
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import open_network, save
 from tidepath.errors import FileError, InputError
-from tidepath.network.calendar import Calendar
 from tidepath.network.dataset import Dataset
+from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
-from tidepath.readers.day_types import with_day_types
+from tidepath.readers.common.options import Note, ReadOptions, unheard
 from tidepath.readers.detect import DEMO, local_file, locate, read_dataset
-from tidepath.readers.graph_input import Note, ReadOptions, unheard
-from tidepath.readers.profiles import DEFAULT_TOLERANCE, with_profiles
-from tidepath.readers.rush_hours import with_rush_hours
-from tidepath.readers.table import TableOptions
+from tidepath.readers.profiles.day_types import with_day_types
+from tidepath.readers.profiles.files import DEFAULT_TOLERANCE, with_profiles
+from tidepath.readers.profiles.rush_hours import with_rush_hours
+from tidepath.tables.reader import TableOptions
 
 RECIPE_FILE = "recipe.json"
 _RECIPE_VERSION = 1
-_BUILDING_PACKAGES = ("core", "functions", "network", "readers")
+_BUILDING_PACKAGES = ("core", "functions", "network", "readers", "tables")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""How long tasks tell their caller what they are doing."""
+"""The callback by which long tasks report their progress."""
 
 from typing import Protocol
 

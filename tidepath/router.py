@@ -1,4 +1,4 @@
-"""The library's front door."""
+"""`Router`, which answers every kind of query on one network."""
 
 import threading
 from collections.abc import Sequence
@@ -11,26 +11,25 @@ from numpy.typing import ArrayLike
 from tidepath.core.live import Traffic, typical_traffic
 from tidepath.core.network import Network
 from tidepath.core.storage import open_network
-from tidepath.departures import Departures, find_departures, parse_window
 from tidepath.errors import BadPlaceError, InputError
-from tidepath.info import NearbyLink, NetworkInfo, describe_network, describe_snap
-from tidepath.links import LinkReport, describe_link
-from tidepath.matching.matcher import DEFAULT_ACCURACY_M
-from tidepath.matching.traces import Match, match_trace, trace_fixes
-from tidepath.matrix import Matrix, MatrixQuery, check_size, locate_stops
-from tidepath.network.changes import Changes
 from tidepath.network.location import Location
+from tidepath.network.places import Place, locate_place, place_key
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M, Role, Snapper
-from tidepath.places import Place, locate_place, place_key
-from tidepath.route import Route
+from tidepath.network.time.changes import Changes
+from tidepath.queries.departures import Departures, find_departures, parse_window
+from tidepath.queries.info import NearbyLink, NetworkInfo, describe_network, describe_snap
+from tidepath.queries.links import LinkReport, describe_link
+from tidepath.queries.matching.matcher import DEFAULT_ACCURACY_M
+from tidepath.queries.matching.traces import Match, match_trace, trace_fixes
+from tidepath.queries.matrix import Matrix, MatrixQuery, check_size, locate_stops
+from tidepath.queries.routes.route import Route
+from tidepath.queries.routes.trips import check_search, plan_trip, stop_times
+from tidepath.queries.tiles.layers import Tiles
 from tidepath.search.fastest import Algorithm
 from tidepath.search.space import Spaces
-from tidepath.tiles.layers import Tiles
 from tidepath.times import Time, parse_time, parse_trip_time
-from tidepath.trips import check_search, plan_trip, stop_times
 
 if TYPE_CHECKING:
-    from tidepath.isochrones import Isochrones
     from tidepath.planning.ranked.question import Criterion
     from tidepath.planning.ranked.route import RankedRoutes
     from tidepath.planning.robust.intervals import OwnIntervals
@@ -39,6 +38,7 @@ if TYPE_CHECKING:
     from tidepath.planning.scheduled.route import ScheduledRoute
     from tidepath.planning.scheduled.window import Window
     from tidepath.planning.trip import Trip
+    from tidepath.queries.isochrones import Isochrones
 
 
 def load(folder: Path | str) -> "Router":
@@ -174,7 +174,9 @@ class Router:
         radius_m: float = DEFAULT_RADIUS_M,
     ) -> "Isochrones":
         """Where trips of so many minutes lead from `origin`, or come from to `destination`."""
-        from tidepath.isochrones import find_isochrones  # its geometry libraries are slow to import
+        from tidepath.queries.isochrones import (
+            find_isochrones,  # its geometry libraries are slow to import
+        )
 
         given = [place for place in (origin, destination) if place is not None]
         if len(given) != 1:

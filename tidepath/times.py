@@ -1,4 +1,4 @@
-"""Times as users write them and read them."""
+"""Parses and formats the times that users write and read."""
 
 import re
 from datetime import date, datetime, time

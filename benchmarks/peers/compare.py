@@ -11,7 +11,7 @@ from benchmarks.instances import answer
 from benchmarks.measure import table
 from benchmarks.peers import servers
 from benchmarks.peers.servers import Figures, Work
-from tidepath.arrays import I64, spans
+from tidepath.compiled.arrays import I64, spans
 from tidepath.network.roads import LinkFlag, RoadClass, Roads
 from tidepath.readers.osm import read_osm
 from tidepath.router import Router, load

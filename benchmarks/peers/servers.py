@@ -14,7 +14,7 @@ import httpx
 
 from benchmarks.measure import TIDEPATH, Cost, free_port, resident_mb, run_timed, serving
 from benchmarks.peers.load import Load, run_load
-from tidepath.threads import core_count
+from tidepath.compiled.threads import core_count
 
 MORNING = "2026-10-14T08:00"
 

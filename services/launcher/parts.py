@@ -7,13 +7,13 @@ import socket
 import sys
 from pathlib import Path
 
-from tidepath.jit import cache_folder
-from tidepath.threads import core_count
-from tidepath.traffic.embedded import EmbeddedRedis
+from tidepath.compiled.cache import cache_folder
+from tidepath.compiled.threads import core_count
+from tidepath.traffic.log.embedded import EmbeddedRedis
 
-from .. import balancer
-from ..ports import LOOPBACK, listen
-from ..tokens import kept_token
+from ..common.ports import LOOPBACK, listen
+from ..common.tokens import kept_token
+from . import balancer
 from .children import Child
 from .settings import Settings
 

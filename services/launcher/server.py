@@ -16,11 +16,11 @@ from tidepath.cli.display import say, shown_progress
 from tidepath.core.storage import FILE_NAME, open_network
 from tidepath.errors import FileError, InputError, UnavailableError
 from tidepath.readers.detect import DEMO, local_file
-from tidepath.traffic.connection import connect, reaching_redis
+from tidepath.traffic.log.connection import connect, reaching_redis
 
-from ..ports import local_url
-from ..query.page import read_base_map
-from ..warm_up import warm_up
+from ..common.ports import local_url
+from ..common.warm_up import warm_up
+from ..query.api.page import read_base_map
 from .children import Child
 from .greeting import greet
 from .parts import Parts

@@ -9,8 +9,8 @@ from fastapi import FastAPI, Query
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from ..problems import Fields, problem_responses
-from ..service import add_status, create_service
+from ..common.problems import Fields, problem_responses
+from ..common.service import add_status, create_service
 from .alerts import watch
 from .fleet import Fleet, Survey
 

@@ -10,11 +10,11 @@ from pydantic import BaseModel, Field
 from redis import Redis
 
 from tidepath.errors import TidepathError
-from tidepath.traffic.log import TrafficLog
-from tidepath.traffic.presence import read_feeds, read_replicas
+from tidepath.traffic.log.presence import read_feeds, read_replicas
+from tidepath.traffic.log.store import TrafficLog
 
-from ..ports import Server
-from ..replica_report import ReplicaReport, Status
+from ..common.ports import Server
+from ..common.replica_report import ReplicaReport, Status
 
 Answers = Literal["OK", "KO"]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import httpx
 
 from tidepath.errors import InputError
-from tidepath.traffic.connection import connect
-from tidepath.web import check_proxy_settings, is_web_address
+from tidepath.readers.common.web import check_proxy_settings, is_web_address
+from tidepath.traffic.log.connection import connect
 
-from ..logs import start_logging
-from ..ports import Server, listen
-from ..serving import run
+from ..common.logs import start_logging
+from ..common.ports import Server, listen
+from ..common.serving import run
 from .app import create_app
 from .fleet import Survey
 

@@ -4,25 +4,25 @@ from fastapi import FastAPI
 from starlette.middleware import Middleware
 from starlette.types import Lifespan
 
-from ..limits import MOST_QUERY_BYTES
-from ..middleware import JsonBodies
-from ..service import add_status, create_service
-from . import (
+from ..common.limits import MOST_QUERY_BYTES
+from ..common.middleware import JsonBodies
+from ..common.service import add_status, create_service
+from . import osrm
+from .api import (
     departures,
     isochrones,
     map,
     matches,
     matrices,
     network,
-    osrm,
     page,
     planning,
     routes,
     tiles,
 )
-from .engine import Engine
-from .express import Express
-from .jobs import Jobs
+from .api.fast_path import FastPath
+from .api.jobs import Jobs
+from .replica.engine import Engine
 
 _MODULES = (
     routes,
@@ -54,5 +54,5 @@ def create_app(
     for module in _MODULES:
         app.include_router(module.routes)
     listed = [route for module in _MODULES for route in module.routes.routes]
-    app.user_middleware += [Middleware(Express, listed), Middleware(JsonBodies)]  # innermost
+    app.user_middleware += [Middleware(FastPath, listed), Middleware(JsonBodies)]  # innermost
     return app

@@ -11,19 +11,19 @@ from fastapi import FastAPI, Query
 
 from tidepath.core.storage import read_build_id
 
-from ..logs import start_logging
-from ..memory import tune_heap
-from ..metrics import Metrics
-from ..ports import listen
-from ..problems import Fields, problem_responses
-from ..replica_report import ReplicaReport
-from ..serving import run
+from ..common.logs import start_logging
+from ..common.memory import tune_heap
+from ..common.metrics import Metrics
+from ..common.ports import listen
+from ..common.problems import Fields, problem_responses
+from ..common.replica_report import ReplicaReport
+from ..common.serving import run
+from .api.page import read_base_map
 from .app import create_app
-from .engine import Engine
-from .monitor_port import start_monitor_port
-from .page import read_base_map
-from .replica import Replica
-from .settings import Settings
+from .replica.engine import Engine
+from .replica.lifecycle import Replica
+from .replica.monitor_port import start_monitor_port
+from .replica.settings import Settings
 
 _log = logging.getLogger(__name__)
 

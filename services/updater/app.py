@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from fastapi import FastAPI
 
-from tidepath.traffic.bodies import MOST_BYTES
+from tidepath.traffic.feeds.bodies import MOST_BYTES
 from tidepath.traffic.updater import Updater
 
-from ..service import add_status, create_service
+from ..common.service import add_status, create_service
 from . import incidents, observations, probes
 from .writes import Desk
 

@@ -1,4 +1,4 @@
-"""/v1/traffic/incidents"""
+"""Serves /v1/traffic/incidents."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -9,9 +9,9 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, ValidationError
 
 from tidepath.errors import InputError
-from tidepath.traffic.incidents import IncidentRequest, Notice
+from tidepath.traffic.live.incidents import IncidentRequest, Notice
 
-from ..problems import Fields, problem_responses
+from ..common.problems import Fields, problem_responses
 from .observations import VersionBody
 from .writes import ADMITTED, WRITE_ERRORS, WriteFields, desk_of, read_body, write
 

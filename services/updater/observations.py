@@ -1,4 +1,4 @@
-"""/v1/traffic/observations and /v1/traffic/feeds"""
+"""Serves /v1/traffic/observations and /v1/traffic/feeds."""
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -9,16 +9,16 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from tidepath.errors import UnavailableError
-from tidepath.readers.table import TableOptions, parse_columns
-from tidepath.readers.table_options import DateFormat
-from tidepath.traffic.evidence import Observed, observed_between
-from tidepath.traffic.feed import read_feed
-from tidepath.traffic.polling import FeedName
-from tidepath.traffic.presence import Feed, read_feeds
-from tidepath.traffic.receipts import Receipt, RejectedRowsError
+from tidepath.tables.options import DateFormat
+from tidepath.tables.reader import TableOptions, parse_columns
+from tidepath.traffic.feeds.polling import FeedName
+from tidepath.traffic.feeds.speeds import read_feed
+from tidepath.traffic.live.evidence import Observed, observed_between
+from tidepath.traffic.live.receipts import Receipt, RejectedRowsError
+from tidepath.traffic.log.presence import Feed, read_feeds
 from tidepath.traffic.updater import DEFAULT_FEED, Read
 
-from ..problems import Fields, problem, problem_responses
+from ..common.problems import Fields, problem, problem_responses
 from .writes import ADMITTED, WRITE_ERRORS, WriteFields, desk_of, read_body, write
 
 routes = APIRouter(prefix="/v1/traffic", tags=["Traffic"])

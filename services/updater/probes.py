@@ -1,4 +1,4 @@
-"""/v1/traffic/probes"""
+"""Serves /v1/traffic/probes."""
 
 from functools import partial
 from typing import Annotated
@@ -6,9 +6,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from tidepath.traffic.polling import FeedName
-from tidepath.traffic.probes import read_probes
-from tidepath.traffic.receipts import Receipt
+from tidepath.traffic.feeds.polling import FeedName
+from tidepath.traffic.feeds.probes import read_probes
+from tidepath.traffic.live.receipts import Receipt
 
 from .observations import FeedFields, report, table_body
 from .writes import ADMITTED, WRITE_ERRORS, read_body

@@ -10,19 +10,19 @@ from pathlib import Path
 
 from tidepath.core.storage import open_network
 from tidepath.errors import InputError
-from tidepath.traffic.connection import connect
-from tidepath.traffic.embedded import EmbeddedRedis
-from tidepath.traffic.log import TrafficLog
-from tidepath.traffic.polling import Poller, read_sources, unlist_other_feeds
-from tidepath.traffic.simulation import Simulation, end_simulation
+from tidepath.traffic.feeds.polling import Poller, read_sources, unlist_other_feeds
+from tidepath.traffic.feeds.simulation import Simulation, end_simulation
+from tidepath.traffic.feeds.warm_up import warm_up
+from tidepath.traffic.log.connection import connect
+from tidepath.traffic.log.embedded import EmbeddedRedis
+from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
-from tidepath.traffic.warm_up import warm_up
 
-from ..logs import start_logging
-from ..memory import tune_heap
-from ..ports import listen
-from ..serving import run
-from ..tokens import kept_token
+from ..common.logs import start_logging
+from ..common.memory import tune_heap
+from ..common.ports import listen
+from ..common.serving import run
+from ..common.tokens import kept_token
 from .app import create_app
 from .upkeep import Upkeep
 

@@ -1,4 +1,4 @@
-"""What the updater does between requests."""
+"""The updater's periodic work between requests."""
 
 import logging
 import threading
@@ -7,10 +7,10 @@ from pathlib import Path
 
 from tidepath.core.storage import open_network, read_build_id
 from tidepath.errors import FileError, TidepathError
-from tidepath.traffic.embedded import EmbeddedRedis
+from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.updater import Updater
 
-from ..memory import release_memory
+from ..common.memory import release_memory
 
 _EVERY_S = 0.5
 _RETRY_BUILD_S = 5.0  # a cut copy and the whole one that follows it have the same id

@@ -16,11 +16,11 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import Field
 
 from tidepath.errors import LimitError, UnavailableError
-from tidepath.traffic.bodies import MOST_BYTES
-from tidepath.traffic.presence import replicas_behind
+from tidepath.traffic.feeds.bodies import MOST_BYTES
+from tidepath.traffic.log.presence import replicas_behind
 from tidepath.traffic.updater import Updater
 
-from ..problems import Fields, problem_responses
+from ..common.problems import Fields, problem_responses
 
 WRITE_ERRORS = problem_responses(400, 401, 404, 413, 422, 503)
 LONGEST_WAIT_S = 45.0

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tidepath.readers.demo import demo_city
-from tidepath.readers.profiles import with_profiles
+from tidepath.readers.profiles.files import with_profiles
 
 ROME = ZoneInfo("Europe/Rome")
 

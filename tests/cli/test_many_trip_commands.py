@@ -42,9 +42,9 @@ def test_matrix_of_places_on_the_command_line(cli, folder):
 def test_matrix_streams_past_the_limit_of_one_answer(
     cli, town, folder, tmp_path, monkeypatch, time
 ):
-    monkeypatch.setattr("tidepath.matrix.MOST_CELLS", 10)
-    monkeypatch.setattr("tidepath.matrix._BLOCK_CELLS", 1)
-    monkeypatch.setattr("tidepath.matrix.core_count", lambda: 1)
+    monkeypatch.setattr("tidepath.queries.matrix.MOST_CELLS", 10)
+    monkeypatch.setattr("tidepath.queries.matrix._BLOCK_CELLS", 1)
+    monkeypatch.setattr("tidepath.queries.matrix.core_count", lambda: 1)
     places, out = tmp_path / "places.csv", tmp_path / "matrix.csv.gz"
     rows = [
         f"{mark}{copy},{town.lonlat(mark)[1]},{town.lonlat(mark)[0]}"

@@ -8,8 +8,8 @@ from tests.reference import DAY, Model, random_model
 from tidepath.core.live import typical_traffic
 from tidepath.errors import InputError, NoRouteError
 from tidepath.functions.batch import pack
-from tidepath.network import timetable
-from tidepath.network.changes import Changes, Incident
+from tidepath.network.time import timetable
+from tidepath.network.time.changes import Changes, Incident
 
 NOW = 1_790_000_000
 

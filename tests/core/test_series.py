@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from tests.reference import Model, random_profile
-from tidepath.network import timetable
-from tidepath.network.calendar import Calendar
+from tidepath.network.time import timetable
+from tidepath.network.time.calendar import Calendar
 
 NODES = 40
 SUNDAY_NIGHT = datetime(2026, 3, 29, 23, 30, tzinfo=UTC).timestamp()

@@ -8,7 +8,7 @@ import pytest
 import tidepath
 from tests.reference import random_model
 from tidepath.core.storage import FILE_NAME, read_build_id, save
-from tidepath.network.calendar import Calendar
+from tidepath.network.time.calendar import Calendar
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tidepath.arrays import offsets
+from tidepath.compiled.arrays import offsets
 from tidepath.functions.batch import DAY_S, pack
 from tidepath.functions.blend import simplify, weighted_sums
 

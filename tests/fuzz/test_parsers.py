@@ -10,28 +10,28 @@ from tidepath.services.query.osrm.query import parse_query
 
 from tests.fuzz.damage import chances, damaged, damaged_file
 from tests.live import NOW
-from tidepath.batch import route_batch
 from tidepath.core.prepare import prepare
 from tidepath.errors import FileError, TidepathError
-from tidepath.network.calendar import Calendar
-from tidepath.planning.assignment.hourly import read_shares
-from tidepath.planning.assignment.trips import read_place_trips
-from tidepath.planning.audit.gaussians import read_bumps
-from tidepath.readers import tntp
+from tidepath.network.time.calendar import Calendar
 from tidepath.readers.detect import read_dataset
-from tidepath.readers.history import History, HistoryOptions
-from tidepath.readers.holiday_dates import holiday_dates
+from tidepath.readers.graphs import tntp
 from tidepath.readers.osm.config import read_config
 from tidepath.readers.place_table import read_places
-from tidepath.readers.profiles import with_profiles
-from tidepath.readers.table import TableOptions
+from tidepath.readers.profiles.files import with_profiles
+from tidepath.readers.profiles.history import History, HistoryOptions
+from tidepath.readers.profiles.holiday_dates import holiday_dates
 from tidepath.readers.traces import read_traces
 from tidepath.router import Router
+from tidepath.studies.assignment.hourly import read_shares
+from tidepath.studies.assignment.trips import read_place_trips
+from tidepath.studies.audit.gaussians import read_bumps
+from tidepath.studies.batch import route_batch
+from tidepath.tables.reader import TableOptions
 from tidepath.times import format_time, parse_time
-from tidepath.traffic.entries import Entry
-from tidepath.traffic.polling import read_sources
-from tidepath.traffic.probes import read_probes
-from tidepath.traffic.typical_fit import fit_typical
+from tidepath.traffic.feeds.polling import read_sources
+from tidepath.traffic.feeds.probes import read_probes
+from tidepath.traffic.history.typical_fit import fit_typical
+from tidepath.traffic.log.entries import Entry
 
 ROME, PLAIN = ZoneInfo("Europe/Rome"), TableOptions()
 HOURS = ",".join(["30", "45"] * 12)
@@ -256,7 +256,7 @@ def test_times_places_and_osrm_urls(sample, town):
 
 
 def test_no_damage_to_a_log_entry_or_a_snapshot_goes_unnoticed():
-    stored = (Path(__file__).parents[1] / "traffic" / "snapshot_format_1.bin").read_bytes()
+    stored = (Path(__file__).parents[1] / "traffic" / "log" / "snapshot_format_1.bin").read_bytes()
     Entry(stored)
     for chance in chances(200):
         if (data := damaged(stored, chance)) != stored:

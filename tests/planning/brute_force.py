@@ -6,7 +6,7 @@ import random
 import numpy as np
 
 from tests.reference import Model
-from tidepath.network.changes import Changes, Incident
+from tidepath.network.time.changes import Changes, Incident
 
 
 def small_model(seed, profile, node_count=8, extra_links=14):

@@ -8,7 +8,7 @@ from pathlib import Path
 import typer
 from tidepath.services.monitor.app import create_app as monitor_app
 from tidepath.services.query.app import create_app as query_app
-from tidepath.services.query.engine import Engine
+from tidepath.services.query.replica.engine import Engine
 from tidepath.services.updater.app import create_app as updater_app
 
 import tidepath

@@ -21,7 +21,7 @@ import tidepath
 from tests.live import NOW
 from tests.released.interface import RECORD, breaks, describe
 from tidepath.core.storage import FILE_NAME, FORMAT_VERSION
-from tidepath.traffic import log
+from tidepath.traffic.log import store as log
 
 HERE = Path(__file__).parent
 

@@ -12,11 +12,11 @@ from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 
 import pytest
-from tidepath.services.query.rolling import LEASE_KEY
+from tidepath.services.query.replica.rolling import LEASE_KEY
 
 from tests.running import build_grid, client, eventually, running_platform, tcp_status
-from tidepath.traffic.connection import connect
-from tidepath.traffic.embedded import EmbeddedRedis
+from tidepath.traffic.log.connection import connect
+from tidepath.traffic.log.embedded import EmbeddedRedis
 
 REPLICAS = ("query-1", "query-2")
 TRIP = {"from": "node:143", "to": "node:144"}

@@ -5,8 +5,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from numba.core.dispatcher import Dispatcher
-from tidepath.services import exercises
+from numba.extending import is_jitted
+from tidepath.services import warm_up_tasks
 
 from tests.running import START_S
 
@@ -17,7 +17,7 @@ def names_in_plain_functions(module):
     for function in ast.walk(ast.parse(inspect.getsource(module))):
         if not isinstance(function, ast.FunctionDef):
             continue
-        if not isinstance(vars(module).get(function.name), Dispatcher):
+        if not is_jitted(vars(module).get(function.name)):
             for node in ast.walk(function):
                 if isinstance(node, ast.Name):
                     yield vars(module).get(node.id)
@@ -27,13 +27,13 @@ def names_in_plain_functions(module):
 
 
 def print_kernels(folder):
-    """Each kernel that the services' Python code can call, and whether the exercises did."""
-    exercises.work(Path(folder))
+    """Each kernel that the services' Python code can call, and whether the tasks did."""
+    warm_up_tasks.work(Path(folder))
     import_module("tidepath.services.updater.server")
     for name, module in list(sys.modules.items()):
         if name.startswith("tidepath.") and not name.startswith(NOT_SERVED):
             for value in names_in_plain_functions(module):
-                if isinstance(value, Dispatcher):
+                if is_jitted(value):
                     print(bool(value.signatures), f"{value.__module__}.{value.__name__}")
 
 

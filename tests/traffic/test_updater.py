@@ -10,12 +10,13 @@ from tests.core.test_live import check_trip
 from tests.live import Rig
 from tests.reference import DAY, random_model
 from tidepath.errors import FileError, NoRouteError, UnavailableError
-from tidepath.network import timetable
-from tidepath.traffic import log, presence
+from tidepath.network.time import timetable
 from tidepath.traffic import updater as updating
-from tidepath.traffic.entries import Entry
-from tidepath.traffic.feed import read_feed
-from tidepath.traffic.incidents import IncidentRequest
+from tidepath.traffic.feeds.speeds import read_feed
+from tidepath.traffic.live.incidents import IncidentRequest
+from tidepath.traffic.log import presence
+from tidepath.traffic.log import store as log
+from tidepath.traffic.log.entries import Entry
 
 
 def about(seconds):

@@ -69,7 +69,7 @@ def main() -> None:
         encoding = "utf-8" if sys.stdout.encoding == "ascii" else None
         sys.stdout.reconfigure(encoding=encoding, errors="replace")
     if sys.stderr.isatty():
-        notices = logging.getLogger("tidepath.jit")
+        notices = logging.getLogger("tidepath.compiled.cache")
         notices.setLevel(logging.INFO)
         notices.addHandler(logging.StreamHandler())
     try:

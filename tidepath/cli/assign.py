@@ -15,8 +15,8 @@ from tidepath.cli.options import panel_option
 from tidepath.errors import InputError
 
 if TYPE_CHECKING:
-    from tidepath.planning.assignment.frank_wolfe import Assignment
-    from tidepath.planning.assignment.study import Study
+    from tidepath.studies.assignment.frank_wolfe import Assignment
+    from tidepath.studies.assignment.study import Study
 
 _OUTPUT, _TNTP, _BUILT = "Output", "TNTP networks", "Built networks"
 _SHOWN_UNROUTED = 5
@@ -83,9 +83,9 @@ def assign(
 ) -> None:
     """Assign a table of trips to roads, for link flows and modelled profiles."""
     from tidepath.core.storage import FILE_NAME
-    from tidepath.planning.assignment import frank_wolfe, hourly
-    from tidepath.planning.assignment.flows import write_csv, write_geojson
-    from tidepath.planning.assignment.study import road_study, tntp_study
+    from tidepath.studies.assignment import frank_wolfe, hourly
+    from tidepath.studies.assignment.flows import write_csv, write_geojson
+    from tidepath.studies.assignment.study import road_study, tntp_study
 
     settings = frank_wolfe.Settings(
         gap, max_iterations, system_optimum, algorithm == "bfw", threads
@@ -141,7 +141,7 @@ def _refuse(kind: str, **given: object) -> None:
 
 
 def _day_group(days: str | None, profiles: Path | None, shares: Path | None) -> str:
-    from tidepath.readers.day_names import day_group
+    from tidepath.readers.profiles.day_names import day_group
 
     if profiles and not shares:
         raise InputError("--profiles needs --shares, the share of the trips in each hour")
@@ -160,8 +160,8 @@ def _capacities(items: list[str]) -> dict[str, float]:
 
 
 def _write_unrouted(path: Path, study: "Study", result: "Assignment") -> None:
-    from tidepath.planning.assignment.trips import Unrouted
-    from tidepath.readers.table_writer import write_table
+    from tidepath.studies.assignment.trips import Unrouted
+    from tidepath.tables.writer import write_table
 
     write_table(path, Unrouted._fields, study.trips.explain(study.trips.left_out(result.unrouted)))
 

@@ -15,7 +15,7 @@ from tidepath.cli.inputs import InputArgument, with_input_options
 from tidepath.cli.options import check_outputs
 from tidepath.cli.trip_options import OptionalFrom, OptionalTo
 from tidepath.errors import InputError
-from tidepath.readers.table_options import parse_columns
+from tidepath.tables.options import parse_columns
 
 if TYPE_CHECKING:
     from tidepath.build import BuildOptions
@@ -62,12 +62,12 @@ def audit(
 ) -> None:
     """Show what the FIFO repair changes, and check the engine against a MILP on the input."""
     from tidepath.build import read_input
-    from tidepath.planning.audit.choice import Trip, junction_at, trips_over
-    from tidepath.planning.audit.comparison import Effort, compare
-    from tidepath.planning.audit.gaussians import read_bumps, with_bumps
-    from tidepath.planning.audit.repairs import find_repairs
-    from tidepath.planning.audit.report import REPAIR_FIELDS, repair_body, trip_body
-    from tidepath.readers.table_writer import write_table
+    from tidepath.studies.audit.choice import Trip, junction_at, trips_over
+    from tidepath.studies.audit.comparison import Effort, compare
+    from tidepath.studies.audit.gaussians import read_bumps, with_bumps
+    from tidepath.studies.audit.repairs import find_repairs
+    from tidepath.studies.audit.report import REPAIR_FIELDS, repair_body, trip_body
+    from tidepath.tables.writer import write_table
     from tidepath.times import parse_time
 
     effort = Effort(max_nodes, time_limit)
@@ -123,7 +123,7 @@ def _check_arguments(source: str, origin: str | None, destination: str | None) -
 
 def _with_bans(dataset: "Dataset", items: list[str]) -> "Dataset":
     from tidepath.network.turns import free_turns
-    from tidepath.planning.audit.bans import prohibit
+    from tidepath.studies.audit.bans import prohibit
 
     try:
         bans = [(int(a), int(b), int(c)) for a, b, c in (item.split(",") for item in items)]

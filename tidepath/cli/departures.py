@@ -10,7 +10,7 @@ from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import TIME, FromOption, Geometry, RadiusOption, ToOption
 
 if TYPE_CHECKING:
-    from tidepath.departures import Departures
+    from tidepath.queries.departures import Departures
 
 _CHART_ROWS = 24
 _BAR_WIDTH = 40
@@ -31,7 +31,7 @@ def departures(
     ] = False,
 ) -> None:
     """Find the best time to leave, and the travel time of every departure in a window."""
-    from tidepath.route import to_json
+    from tidepath.queries.routes.route import to_json
     from tidepath.router import load
 
     found = load(folder).departures(

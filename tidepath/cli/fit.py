@@ -15,8 +15,8 @@ from tidepath.cli.display import say, say_facts, shown_progress
 from tidepath.errors import InputError
 
 if TYPE_CHECKING:
-    from tidepath.readers.history import History
-    from tidepath.traffic.typical_fit import Fit, HeldOut
+    from tidepath.readers.profiles.history import History
+    from tidepath.traffic.history.typical_fit import Fit, HeldOut
 
 _SHOWN_PROBLEMS = 5
 
@@ -67,11 +67,11 @@ def fit(
     encoding: options.EncodingOption = None,
 ) -> None:
     """Fit typical profiles to past observations, for `tidepath build --profiles`."""
-    from tidepath.network.calendar import Calendar
-    from tidepath.readers.history import History, HistoryOptions, placed_sensors
-    from tidepath.readers.holiday_dates import holiday_dates
+    from tidepath.network.time.calendar import Calendar
+    from tidepath.readers.profiles.history import History, HistoryOptions, placed_sensors
+    from tidepath.readers.profiles.holiday_dates import holiday_dates
     from tidepath.times import parse_time, to_datetime
-    from tidepath.traffic.typical_fit import fit_typical, held_out_errors
+    from tidepath.traffic.history.typical_fit import fit_typical, held_out_errors
 
     if not 0 <= test_share < 1:
         raise InputError("--test-share must be at least 0 and below 1")

@@ -109,8 +109,8 @@ def _settings(
     encoding: options.EncodingOption = None,
 ) -> "BuildOptions":
     from tidepath.build import BuildOptions
-    from tidepath.readers.graph_input import ReadOptions
-    from tidepath.readers.holiday_dates import holiday_dates
+    from tidepath.readers.common.options import ReadOptions
+    from tidepath.readers.profiles.holiday_dates import holiday_dates
 
     table = options.table_options(column, date_format, decimal, encoding)
     profile_table = options.table_options(profile_column, date_format, decimal, encoding)
@@ -130,7 +130,7 @@ def _settings(
 
 
 def _days_and_file(item: str) -> tuple[str, Path]:
-    from tidepath.readers.day_names import day_group
+    from tidepath.readers.profiles.day_names import day_group
 
     days, named, file = item.partition("=")
     if not named or Path(item).exists():

@@ -25,9 +25,9 @@ def isochrone(
     ] = None,
 ) -> None:
     """Print the areas within so many minutes from a place, or to it, as GeoJSON."""
-    from tidepath.readers.table_writer import replacing
-    from tidepath.route import to_json
+    from tidepath.queries.routes.route import to_json
     from tidepath.router import load
+    from tidepath.tables.writer import replacing
 
     found = load(folder).isochrone(
         origin,

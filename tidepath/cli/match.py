@@ -19,7 +19,7 @@ from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import Geometry
 
 if TYPE_CHECKING:
-    from tidepath.matching.traces import Match
+    from tidepath.queries.matching.traces import Match
 
 _HEADER = ("vehicle", "fixes", "matched", "matchings", "distance_m", "confidence")
 
@@ -45,10 +45,10 @@ def match(
     """Find the roads that GPS traces drove."""
     import numpy as np
 
-    from tidepath.readers.table_writer import write_table
+    from tidepath.queries.routes.route import to_json
     from tidepath.readers.traces import read_traces
-    from tidepath.route import to_json
     from tidepath.router import load
+    from tidepath.tables.writer import write_table
 
     router = load(folder)
     source = sys.stdin.buffer.read() if str(traces) == "-" else traces

@@ -21,10 +21,10 @@ from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import PLACE, RadiusOption, TimeOption
 from tidepath.errors import InputError
 from tidepath.progress import Progress, silent
-from tidepath.readers.table_options import TableOptions
+from tidepath.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from tidepath.matrix import MatrixQuery
+    from tidepath.queries.matrix import MatrixQuery
 
 _FILE = "A table with lon,lat or node, and perhaps name."
 _PLACE = f"{PLACE} Repeatable."
@@ -60,10 +60,10 @@ def matrix(
     encoding: EncodingOption = None,
 ) -> None:
     """Write the travel time and distance from each source to each target."""
-    from tidepath.matrix import MatrixQuery, check_size, locate_stops
-    from tidepath.readers.table_writer import write_table
-    from tidepath.route import to_json
+    from tidepath.queries.matrix import MatrixQuery, check_size, locate_stops
+    from tidepath.queries.routes.route import to_json
     from tidepath.router import load
+    from tidepath.tables.writer import write_table
     from tidepath.times import parse_trip_time
 
     check_outputs([out], [sources, targets])

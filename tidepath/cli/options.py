@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from tidepath.errors import InputError
-from tidepath.readers.table_options import DATE_FORMATS, TableOptions, parse_columns
+from tidepath.tables.options import DATE_FORMATS, TableOptions, parse_columns
 
 _PANEL = "Reading tables"
 

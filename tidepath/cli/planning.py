@@ -201,7 +201,7 @@ def _proof(optimal: bool, bound: str) -> str:
 
 
 def _print_json(body: object) -> None:
-    from tidepath.route import to_json
+    from tidepath.queries.routes.route import to_json
 
     print(to_json(body).decode())
 

@@ -12,7 +12,7 @@ from tidepath.cli.trip_options import Geometry, OptionalFrom, OptionalTo, Radius
 from tidepath.errors import InputError
 
 if TYPE_CHECKING:
-    from tidepath.route import Route
+    from tidepath.queries.routes.route import Route
 
 
 def route(
@@ -44,10 +44,10 @@ def route(
     encoding: EncodingOption = None,
 ) -> None:
     """Find the fastest route, or one for each row of a table."""
-    from tidepath.batch import BatchRow, route_batch
-    from tidepath.readers.table_writer import write_table
-    from tidepath.route import to_json
+    from tidepath.queries.routes.route import to_json
     from tidepath.router import load
+    from tidepath.studies.batch import BatchRow, route_batch
+    from tidepath.tables.writer import write_table
 
     if batch is not None:
         if any((origin, destination, via, depart_at, arrive_by, as_json, steps)):

@@ -84,7 +84,7 @@ def up(
 def warm_up() -> None:
     """Compile the kernels now, so that no server has to at its start."""
     with shown_progress() as progress:
-        import_module("tidepath.services.warm_up").warm_up(progress)
+        import_module("tidepath.services.common.warm_up").warm_up(progress)
     say("The kernels are compiled.")
 
 
@@ -108,5 +108,5 @@ def nginx_config(
 ) -> None:
     """Write the balancer's configuration, for an nginx of your own."""
     options = dict(locals())
-    balancer = import_module("tidepath.services.balancer")
+    balancer = import_module("tidepath.services.launcher.balancer")
     say(f"Wrote {balancer.write_configuration(balancer.Settings(**options))}")

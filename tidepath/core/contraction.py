@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tidepath.compiled.heap import Heap, new_heap, pop, push
+from tidepath.compiled.jit import loop
 from tidepath.core import shortcuts
-from tidepath.core.heap import Heap, new_heap, pop, push
 from tidepath.core.limits import Limits
 from tidepath.core.shortcuts import (
     ARC,
@@ -26,7 +27,6 @@ from tidepath.core.shortcuts import (
     Work,
 )
 from tidepath.functions.periodic import POINT
-from tidepath.jit import loop
 from tidepath.progress import Progress
 
 _PAUSED = -1

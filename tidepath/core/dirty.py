@@ -1,15 +1,15 @@
-"""Which shortcuts an update reaches, and over which departures (Nannicini, §4.3.2)."""
+"""Finds the shortcuts that an update affects, and for which departures (Nannicini, §4.3.2)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32
+from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.jit import loop, step
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Hierarchy
 from tidepath.core.network import Moves
-from tidepath.jit import loop, step
-from tidepath.network.timetable import Timetable, departure
+from tidepath.network.time.timetable import Timetable, departure
 
 _CLEAN, _LAST = 0, 1  # other entries of a list are an arc plus two
 _MARGIN_S = 0.05

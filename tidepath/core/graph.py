@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F32, I32, Bools, group_by
+from tidepath.compiled.arrays import F32, I32, Bools, group_by
 
 
 class Side(NamedTuple):

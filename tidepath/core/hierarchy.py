@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import I32, U8, U16, indices, offsets
+from tidepath.compiled.arrays import I32, U8, U16, indices, offsets
+from tidepath.compiled.jit import loop
 from tidepath.core import series
 from tidepath.core.graph import Graph, side
 from tidepath.core.shortcuts import LOSES, PlainArcs, Work
 from tidepath.functions.periodic import points_until
-from tidepath.jit import loop
-from tidepath.network.timetable import Typical
+from tidepath.network.time.timetable import Typical
 
 MANY = 255
 

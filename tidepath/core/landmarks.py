@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from tidepath.arrays import F32, F64, I32, Bools
+from tidepath.compiled.arrays import F32, F64, I32, Bools
+from tidepath.compiled.heap import Heap, new_heap, pop, push
+from tidepath.compiled.jit import loop
 from tidepath.core.graph import Graph, Side
-from tidepath.core.heap import Heap, new_heap, pop, push
-from tidepath.jit import loop
 
 UNREACHABLE = 2**29
 LONGEST = 2**26  # no finite entry is larger

@@ -1,4 +1,4 @@
-"""How far contraction goes."""
+"""The parameters of contraction and landmarks."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""One version of traffic on a network. It never changes: an update builds the next one aside.
+"""`Traffic`: one immutable version of live traffic on a network.
 
 Links know their live traffic exactly and at all times (`Conditions`). Shortcuts cannot, since
 roadworks may last for months and a closure for ever. They are patched for incidents only within a
@@ -14,18 +14,18 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import I32, distinct, group_by
+from tidepath.compiled.arrays import I32, distinct, group_by
+from tidepath.compiled.pinning import pin
 from tidepath.core.network import Network
 from tidepath.core.relink import LinkInputs
 from tidepath.core.restore import restore_core
 from tidepath.errors import InputError
 from tidepath.functions.batch import DAY_S, Functions
-from tidepath.network.changes import Changes, Incident
-from tidepath.network.conditions import INCIDENT, Conditions
-from tidepath.network.live_links import Segments, mend_curves
-from tidepath.network.patches import PatchSet
-from tidepath.network.timetable import Timetable
-from tidepath.pinning import pin
+from tidepath.network.time.changes import Changes, Incident
+from tidepath.network.time.conditions import INCIDENT, Conditions
+from tidepath.network.time.live_links import Segments, mend_curves
+from tidepath.network.time.patches import PatchSet
+from tidepath.network.time.timetable import Timetable
 
 _HOUR_S = 3600
 HORIZON_S = 2 * DAY_S

@@ -1,20 +1,20 @@
-"""A network that is ready to be searched."""
+"""`Network`: the roads, travel times, hierarchy and landmarks that searches read."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from tidepath.arrays import F32, I32
+from tidepath.compiled.arrays import F32, I32
+from tidepath.compiled.pinning import pin
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Hierarchy, Options
 from tidepath.core.landmarks import Landmarks
 from tidepath.core.limits import Limits
-from tidepath.network.calendar import Calendar
 from tidepath.network.dataset import TrafficOrigin
 from tidepath.network.roads import Roads
-from tidepath.network.timetable import Typical
+from tidepath.network.time.calendar import Calendar
+from tidepath.network.time.timetable import Typical
 from tidepath.network.turns import Turns
-from tidepath.pinning import pin
 
 
 class Moves(NamedTuple):

@@ -1,4 +1,4 @@
-"""From a dataset to a network that is ready to be searched."""
+"""Preprocesses a dataset into a network: travel-time functions, contraction and landmarks."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
-from tidepath.arrays import I32, group_by
+from tidepath.compiled.arrays import I32, group_by
 from tidepath.core.contraction import contract
 from tidepath.core.graph import plain_graph
 from tidepath.core.hierarchy import assemble
@@ -15,10 +15,10 @@ from tidepath.core.limits import Limits
 from tidepath.core.network import Moves, Network
 from tidepath.core.shortcuts import PlainArcs
 from tidepath.core.storage import fingerprint
+from tidepath.core.typical import lay_profiles
 from tidepath.errors import InputError
 from tidepath.network.dataset import Dataset
 from tidepath.network.turns import Turns, free_turns
-from tidepath.network.typical import lay_profiles
 from tidepath.progress import Progress, silent
 
 _PLAIN_LANDMARKS = 4  # for ALT and TDALT; each costs eight bytes a state

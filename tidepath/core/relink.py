@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F32, F64, I32
+from tidepath.compiled.arrays import F32, F64, I32
+from tidepath.compiled.jit import loop, step
 from tidepath.core.hierarchy import Options
 from tidepath.core.network import Moves
 from tidepath.functions import polyline
 from tidepath.functions.polyline import MINIMUM, NOISE_S
-from tidepath.jit import loop, step
-from tidepath.network.conditions import Conditions
-from tidepath.network.live_links import link_patch
-from tidepath.network.patches import expect_patch, is_patched, patch_rows
-from tidepath.network.timetable import (
+from tidepath.network.time.conditions import Conditions
+from tidepath.network.time.live_links import link_patch
+from tidepath.network.time.patches import expect_patch, is_patched, patch_rows
+from tidepath.network.time.timetable import (
     NO_ROOM,
     Timetable,
     expect_terms,

@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, Bools
+from tidepath.compiled.arrays import F64, I32, Bools
+from tidepath.compiled.pinning import pin
+from tidepath.compiled.threads import core_count
 from tidepath.core import dirty as marking
 from tidepath.core.network import Network
 from tidepath.core.relink import (
@@ -17,10 +19,8 @@ from tidepath.core.relink import (
     repatch_links,
     repatch_shortcuts,
 )
-from tidepath.network.patches import PatchSet
-from tidepath.network.timetable import Timetable
-from tidepath.pinning import pin
-from tidepath.threads import core_count
+from tidepath.network.time.patches import PatchSet
+from tidepath.network.time.timetable import Timetable
 
 Repatch = Callable[[Batch, int], tuple[int, int]]
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F32, I32, I64, offsets
+from tidepath.compiled.arrays import F32, I32, I64, offsets
+from tidepath.compiled.jit import loop, step
 from tidepath.errors import InputError
 from tidepath.functions.periodic import POINT, Points
-from tidepath.jit import loop, step
-from tidepath.network.timetable import DELAY, MOST_TERMS, Typical
+from tidepath.network.time.timetable import DELAY, MOST_TERMS, Typical
 
 _POINTS_PER_TERM = 2  # a series must be at least this much smaller than the function
 

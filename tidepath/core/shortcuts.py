@@ -1,4 +1,4 @@
-"""The graph while it is contracted, and how a state is bypassed in it.
+"""Contracts one state: the graph under contraction, and the shortcuts that bypass the state.
 
 There is at most one arc from a state to another. Its function is the minimum over its *options*:
 an arc of the plain graph, or two arcs that meet at a bypassed state. No option is ever left out for
@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import F32, F64, I32, I64
+from tidepath.compiled.arrays import F32, F64, I32, I64
+from tidepath.compiled.jit import loop, step
 from tidepath.core.limits import Limits
 from tidepath.functions import periodic, polyline
 from tidepath.functions.periodic import Points
 from tidepath.functions.polyline import MINIMUM, NOISE_S
-from tidepath.jit import loop, step
-from tidepath.network.timeline import Timeline
-from tidepath.network.timetable import Typical
+from tidepath.network.time.timeline import Timeline
+from tidepath.network.time.timetable import Typical
 
 STATE = np.dtype(
     [(name, np.int32) for name in ("first_out", "first_in", "level", "rank", "mark", "marker")]

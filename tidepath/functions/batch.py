@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, I64, offsets, spans
+from tidepath.compiled.arrays import F64, I32, I64, offsets, spans
 
 DAY_S = 86_400
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tidepath.arrays import F64, I64
+from tidepath.compiled.arrays import F64, I64
+from tidepath.compiled.jit import loop, step
 from tidepath.functions.batch import DAY_S, Functions
-from tidepath.jit import loop, step
 
 _ROUNDING = 1e-12  # a point this near a line, relatively, lies on it
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I64
+from tidepath.compiled.arrays import F64, I64
+from tidepath.compiled.jit import loop
 from tidepath.functions.batch import DAY_S, Functions
-from tidepath.jit import loop
 
 _LEAST_PULL = 1e-10  # keeps the equations solvable where the data leaves a choice
 _LEAST_SUPPORT = 0.25  # of observations, under which a day's breakpoint leans on its prior

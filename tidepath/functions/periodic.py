@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
+from tidepath.compiled.jit import loop, step
 from tidepath.functions import polyline
 from tidepath.functions.polyline import NOISE_S, append
-from tidepath.jit import loop, step
 
 # The stored form: eight bytes a point, constant before the first point and after the last.
 POINT = np.dtype([("tick", np.int32), ("value_s", np.float32)])

@@ -7,8 +7,8 @@ number of rows; the caller provides the room that its docstring names.
 
 import numpy as np
 
-from tidepath.arrays import F64
-from tidepath.jit import loop, step
+from tidepath.compiled.arrays import F64
+from tidepath.compiled.jit import loop, step
 
 NOISE_S = 1e-4  # a breakpoint that changes a function by less is dropped
 

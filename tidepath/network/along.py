@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tidepath.arrays import F32, F64, I32, I64, spans
-from tidepath.jit import loop
+from tidepath.compiled.arrays import F32, F64, I32, I64, spans
+from tidepath.compiled.jit import loop
 from tidepath.network.roads import Roads
 
 

@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, I64, U8, offsets, spans
+from tidepath.compiled.arrays import F64, I32, I64, U8, offsets, spans
+from tidepath.compiled.jit import loop
 from tidepath.errors import LimitError
-from tidepath.jit import loop
 from tidepath.network.roads import Roads
 
 MAX_CHAIN_SEGMENTS = 1000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, U8, Bools
+from tidepath.compiled.arrays import F64, I32, U8, Bools
 from tidepath.network.roads import RoadClass, Roads, distances_m
 from tidepath.network.turns import Turns
 

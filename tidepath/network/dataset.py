@@ -1,14 +1,14 @@
-"""What a reader hands to the builder."""
+"""`Dataset`: the roads, turns and profiles that a reader hands to the builder."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from tidepath.arrays import F32, I32
+from tidepath.compiled.arrays import F32, I32
 from tidepath.functions.batch import DAY_S, Functions
-from tidepath.network.calendar import Calendar
 from tidepath.network.roads import Roads
+from tidepath.network.time.calendar import Calendar
 from tidepath.network.turns import Turns
 
 TrafficOrigin = Literal["free_flow", "supplied", "modelled", "generated"]

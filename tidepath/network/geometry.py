@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import F32, F64, I32, U8
-from tidepath.jit import loop
+from tidepath.compiled.arrays import F32, F64, I32, U8
+from tidepath.compiled.jit import loop
 from tidepath.network.roads import Roads
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F64, I32
+from tidepath.compiled.arrays import F64, I32
 from tidepath.network.roads import Roads
 
 

@@ -1,9 +1,9 @@
-"""A line with fewer points, by the method of Douglas and Peucker."""
+"""Simplifies a line by the method of Douglas and Peucker."""
 
 import numpy as np
 
-from tidepath.arrays import F64, Bools
-from tidepath.jit import loop
+from tidepath.compiled.arrays import F64, Bools
+from tidepath.compiled.jit import loop
 
 
 def outline(lonlat: F64, tolerance_degrees: float) -> F64:

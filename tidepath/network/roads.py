@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tidepath.arrays import F32, F64, I32, I64, U8, group_by, indices
+from tidepath.compiled.arrays import F32, F64, I32, I64, U8, group_by, indices
 from tidepath.errors import UnknownNodeError
 
 EARTH_RADIUS_M = 6_371_008.8

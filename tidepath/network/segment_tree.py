@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F32, F64, I32, I64, U8
-from tidepath.jit import loop, step
+from tidepath.compiled.arrays import F32, F64, I32, I64, U8
+from tidepath.compiled.jit import loop, step
 from tidepath.network.roads import EARTH_RADIUS_M, Roads
 
 # The columns of a row that `find_nearest` writes.

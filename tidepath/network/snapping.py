@@ -1,4 +1,4 @@
-"""From coordinates to positions on links."""
+"""Snaps coordinates to positions on links."""
 
 import math
 import threading
@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tidepath.arrays import F64, I32, I64, offsets
+from tidepath.compiled.arrays import F64, I32, I64, offsets
+from tidepath.compiled.pinning import pin
 from tidepath.errors import BadPlaceError, InputError, OffNetworkError
 from tidepath.network import segment_tree
 from tidepath.network.connectivity import LEADS_TO_MAIN, REACHED_FROM_MAIN, connections
@@ -29,7 +30,6 @@ from tidepath.network.segment_tree import (
     SegmentTree,
 )
 from tidepath.network.turns import Turns, free_turns
-from tidepath.pinning import pin
 
 DEFAULT_RADIUS_M = 5_000.0
 DEFAULT_BEARING_RANGE = 45.0

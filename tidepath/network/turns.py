@@ -1,10 +1,10 @@
-"""The graph that searches run on."""
+"""The turn graph that searches run on: states, and the moves between them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F32, I32, indices
+from tidepath.compiled.arrays import F32, I32, indices
 from tidepath.network.roads import Roads
 
 

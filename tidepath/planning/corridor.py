@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, I64, Bools, indices, offsets, spans
+from tidepath.compiled.arrays import F64, I32, I64, Bools, indices, offsets, spans
 from tidepath.core.graph import Side
 from tidepath.core.network import Network
 from tidepath.network.location import Location

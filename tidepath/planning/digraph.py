@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, Bools
+from tidepath.compiled.arrays import F64, I32, Bools
+from tidepath.compiled.heap import Heap, clear, new_heap, pop, push
+from tidepath.compiled.jit import loop
 from tidepath.core.graph import Side, side
-from tidepath.core.heap import Heap, clear, new_heap, pop, push
-from tidepath.jit import loop
 
 SOURCE, TARGET = 0, 1
 NONE = -1

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, I64
-from tidepath.core.heap import Heap, new_heap, push
-from tidepath.jit import loop, step
+from tidepath.compiled.arrays import F64, I32, I64
+from tidepath.compiled.heap import Heap, new_heap, push
+from tidepath.compiled.jit import loop, step
 from tidepath.planning.digraph import NONE
 
 ITEM_BYTES = 48

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.core.network import Network
 from tidepath.errors import InputError
 from tidepath.planning.corridor import shares

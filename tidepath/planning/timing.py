@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import F64, I32
+from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.heap import pop, push
+from tidepath.compiled.jit import loop
 from tidepath.core.graph import Side
-from tidepath.core.heap import pop, push
-from tidepath.jit import loop
-from tidepath.network.conditions import Conditions, drive_live, incidents_on, is_live
-from tidepath.network.timetable import NO_ROOM, Timetable, typical_time, window
+from tidepath.network.time.conditions import Conditions, drive_live, incidents_on, is_live
+from tidepath.network.time.timetable import NO_ROOM, Timetable, typical_time, window
 from tidepath.planning.digraph import SOURCE, Digraph, Tree, new_tree, plant
 
 Rows = NDArray[np.void]  # of `DRIVEN`

@@ -1,22 +1,22 @@
-"""What every planner starts from: two places under one version of traffic."""
+"""`Trip`: the two ends and the version of traffic that every planner starts from."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
-from tidepath.departures import find_departures
 from tidepath.errors import InputError, LimitError
 from tidepath.functions.batch import DAY_S
 from tidepath.network.location import Location
 from tidepath.planning.corridor import Corridor, cut_corridor, shares
 from tidepath.planning.timing import time_ranges
-from tidepath.route import Leg, Route
+from tidepath.queries.departures import find_departures
+from tidepath.queries.routes.route import Leg, Route
+from tidepath.queries.routes.trips import plan_trip
 from tidepath.search.path import Driven, drive_path
 from tidepath.search.space import Spaces
-from tidepath.trips import plan_trip
 
 MOST_SPREAD = 1.0
 LONGEST_TRIP_S = 8 * DAY_S

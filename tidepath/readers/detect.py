@@ -7,14 +7,14 @@ from pathlib import Path
 from tidepath.errors import FileError, InputError
 from tidepath.network.dataset import Dataset
 from tidepath.progress import Progress, silent
-from tidepath.readers.csv_graph import find_tables, read_csv_graph
+from tidepath.readers.common.download import download
+from tidepath.readers.common.options import Note, ReadOptions, unheard
 from tidepath.readers.demo import demo_city
-from tidepath.readers.dimacs import coordinates_beside, read_dimacs
-from tidepath.readers.download import download
-from tidepath.readers.graph_input import Note, ReadOptions, unheard
+from tidepath.readers.graphs.csv_graph import find_tables, read_csv_graph
+from tidepath.readers.graphs.dimacs import coordinates_beside, read_dimacs
+from tidepath.readers.graphs.tpgr import read_tpgr
 from tidepath.readers.osm import read_osm
-from tidepath.readers.streams import open_text, plain_name
-from tidepath.readers.tpgr import read_tpgr
+from tidepath.tables.streams import open_text, plain_name
 
 DEMO = "demo"
 

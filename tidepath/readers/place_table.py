@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from tidepath.errors import FileError
-from tidepath.readers.table import read_table
-from tidepath.readers.table_cells import parse_id
-from tidepath.readers.table_options import TableOptions
+from tidepath.tables.cells import parse_id
+from tidepath.tables.options import TableOptions
+from tidepath.tables.reader import read_table
 
 _ALIASES = {"node": ["node_id", "osm_node_id", "osm_id"], "name": ["label", "id"]}
 

@@ -8,11 +8,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from tidepath.arrays import F64, I64, Bools
+from tidepath.compiled.arrays import F64, I64, Bools
 from tidepath.errors import FileError
-from tidepath.readers.graph_input import Note, unheard
-from tidepath.readers.streams import open_bytes, open_text
-from tidepath.readers.table import Rows, TableOptions, keyed_table, read_table
+from tidepath.readers.common.options import Note, unheard
+from tidepath.tables.reader import Rows, TableOptions, keyed_table, read_table
+from tidepath.tables.streams import open_bytes, open_text
 
 COLUMNS = ("vehicle", "time", "lon", "lat", "accuracy_m")
 ALIASES = {"accuracy_m": ("accuracy", "horizontal_accuracy", "hacc"), "vehicle": ("id",)}

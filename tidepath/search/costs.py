@@ -1,4 +1,4 @@
-"""What a search pays for an arc, in either direction of time.
+"""Evaluates an arc's travel time in a search, forward or backward in time.
 
 A search by arrival runs from the destination with the clock negated, so that in both directions a
 *label* grows along a path and the least one is the best.
@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.network import Moves
-from tidepath.jit import loop, prefetch, step
-from tidepath.network import timetable
-from tidepath.network.conditions import Conditions, drive, latest_entry
-from tidepath.network.patches import expect_patch
-from tidepath.network.timetable import Timetable
+from tidepath.network.time import timetable
+from tidepath.network.time.conditions import Conditions, drive, latest_entry
+from tidepath.network.time.patches import expect_patch
+from tidepath.network.time.timetable import Timetable
 
 AGREEMENT_S = 0.02  # between the shortcuts' time for a path and its links'
 ARRIVAL_SLACK_S = 0.002  # added to a deadline, so that rounding cannot miss the end of a wait
 
 # The part of a link between one end of a trip and a state, after a turn's delay. Link -1 is none.
-STUB = np.dtype(
+VIRTUAL_ARC = np.dtype(
     [("state", np.int32), ("link", np.int32)]
     + [(name, np.float64) for name in ("delay_s", "start", "end", "floor_s")]
 )

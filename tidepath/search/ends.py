@@ -1,26 +1,31 @@
-"""Many ends of trips in flat arrays, and the part of the hierarchy that lies above them."""
+"""The origins or destinations of many trips in flat arrays, and their upward search spaces."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F32, I32, I64, Bools, offsets, spans
+from tidepath.compiled.arrays import F32, I32, I64, Bools, offsets, spans
+from tidepath.compiled.jit import loop, step
 from tidepath.core.graph import Side
 from tidepath.core.network import Moves, Network
-from tidepath.jit import loop, step
 from tidepath.network.location import Location
-from tidepath.search.costs import ARRIVAL_SLACK_S, STUB
-from tidepath.search.stubs import Anchors, Stubs, leaving_stubs, reaching_stubs
+from tidepath.search.costs import ARRIVAL_SLACK_S, VIRTUAL_ARC
+from tidepath.search.virtual_arcs import (
+    Anchors,
+    VirtualArcs,
+    leaving_virtual_arcs,
+    reaching_virtual_arcs,
+)
 
 
 class Ends(NamedTuple):
-    """End `e` has the anchors from `first_anchor[e]` on, and the stubs from `first_stub[e]` on."""
+    """End `e` has the items from `first_anchor[e]` and from `first_virtual_arc[e]` on."""
 
     first_anchor: I64
     anchors: Anchors
-    first_stub: I64
-    stubs: Stubs
+    first_virtual_arc: I64
+    virtual_arcs: VirtualArcs
 
 
 def start_label(time: float, backward: bool) -> float:
@@ -39,10 +44,10 @@ def pack_ends(network: Network, places: Sequence[Location], leaving: bool) -> En
         offsets(np.array([len(some) for some in links])),
         anchors,
         np.zeros(len(places) + 1, np.int64),
-        np.empty(len(anchors.link) if leaving else onto.sum(), STUB),
+        np.empty(len(anchors.link) if leaving else onto.sum(), VIRTUAL_ARC),
     )
-    _write_stubs(ends, network.pinned.moves, network.roads.link_floor_s, leaving)
-    return ends._replace(stubs=ends.stubs[: ends.first_stub[-1]])
+    _write_virtual_arcs(ends, network.pinned.moves, network.roads.link_floor_s, leaving)
+    return ends._replace(virtual_arcs=ends.virtual_arcs[: ends.first_virtual_arc[-1]])
 
 
 @step
@@ -52,14 +57,14 @@ def anchors_of(ends: Ends, end: int) -> Anchors:
 
 
 @loop
-def _write_stubs(ends: Ends, moves: Moves, floor_s: F32, leaving: bool) -> None:
-    for end in range(len(ends.first_stub) - 1):
-        out = ends.stubs[ends.first_stub[end] :]
+def _write_virtual_arcs(ends: Ends, moves: Moves, floor_s: F32, leaving: bool) -> None:
+    for end in range(len(ends.first_virtual_arc) - 1):
+        out = ends.virtual_arcs[ends.first_virtual_arc[end] :]
         if leaving:
-            count = leaving_stubs(anchors_of(ends, end), moves, floor_s, out)
+            count = leaving_virtual_arcs(anchors_of(ends, end), moves, floor_s, out)
         else:
-            count = reaching_stubs(anchors_of(ends, end), moves, floor_s, out)
-        ends.first_stub[end + 1] = ends.first_stub[end] + count
+            count = reaching_virtual_arcs(anchors_of(ends, end), moves, floor_s, out)
+        ends.first_virtual_arc[end + 1] = ends.first_virtual_arc[end] + count
 
 
 def arcs_from(side: Side, states: I32 | I64) -> I32:

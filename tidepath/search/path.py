@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import F32, I32
+from tidepath.compiled.arrays import F32, I32
+from tidepath.compiled.jit import loop, step
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
-from tidepath.jit import loop, step
-from tidepath.network.conditions import Conditions, drive, drive_live, is_live, latest_entry
-from tidepath.search.stubs import Stubs
+from tidepath.network.time.conditions import Conditions, drive, drive_live, is_live, latest_entry
+from tidepath.search.virtual_arcs import VirtualArcs
 
 # A link is driven from share `start` to share `end`. Before it come the turn's `delay_s` and then
 # `wait_s` for an incident to end; `exit_s` is when it is left, in Unix seconds.
@@ -39,9 +39,14 @@ class Path:
 
 
 def timed_path(
-    traffic: Traffic, moves: I32, first: Stubs, last: Stubs, time: float, backward: bool = False
+    traffic: Traffic,
+    moves: I32,
+    first: VirtualArcs,
+    last: VirtualArcs,
+    time: float,
+    backward: bool = False,
 ) -> Path:
-    """The path over a first stub, moves and a last stub, where each of the three may be empty."""
+    """The path over a virtual arc, moves and a virtual arc. Each of the three may be empty."""
     driven = np.empty(len(moves) + 2, DRIVEN)
     driven = driven[: _list_links(traffic.network.pinned.moves, first, moves, last, driven)]
     return drive_path(traffic, driven, time, backward)
@@ -63,21 +68,26 @@ def drive_path(traffic: Traffic, driven: Driven, time: float, backward: bool = F
 
 
 @loop
-def _list_links(moves: Moves, first: Stubs, path: I32, last: Stubs, out: Driven) -> int:
-    count = _list_stub(first, out, 0)
+def _list_links(moves: Moves, first: VirtualArcs, path: I32, last: VirtualArcs, out: Driven) -> int:
+    count = _list_virtual_arc(first, out, 0)
     for move in path:
         row = out[count]
         row.link, row.start, row.end, row.delay_s = moves.link[move], 0.0, 1.0, moves.delay_s[move]
         count += 1
-    return _list_stub(last, out, count)
+    return _list_virtual_arc(last, out, count)
 
 
 @step
-def _list_stub(stubs: Stubs, out: Driven, count: int) -> int:
-    if len(stubs) == 0 or stubs[0].link < 0:
+def _list_virtual_arc(virtual_arcs: VirtualArcs, out: Driven, count: int) -> int:
+    if len(virtual_arcs) == 0 or virtual_arcs[0].link < 0:
         return count
-    row, stub = out[count], stubs[0]
-    row.link, row.start, row.end, row.delay_s = stub.link, stub.start, stub.end, stub.delay_s
+    row, virtual_arc = out[count], virtual_arcs[0]
+    row.link, row.start, row.end, row.delay_s = (
+        virtual_arc.link,
+        virtual_arc.start,
+        virtual_arc.end,
+        virtual_arc.delay_s,
+    )
     return count + 1
 
 

@@ -1,6 +1,6 @@
 """Scratch memory for searches. A stamp tells new labels from old ones, so none is reset.
 
-Labels, marks and queues go by *seat*. A core state's seat is its own number. Other states take the
+Labels, marks and queues go by *local id*. A core state's is its own number. Other states take the
 next free one when a search meets them, so that it touches little memory however large the network.
 """
 
@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.arrays import I32
-from tidepath.core.heap import Heap, new_heap
+from tidepath.compiled.arrays import I32
+from tidepath.compiled.heap import Heap, new_heap
+from tidepath.compiled.pinning import pin
 from tidepath.core.network import Network
-from tidepath.pinning import pin
-from tidepath.search.costs import STUB
+from tidepath.search.costs import VIRTUAL_ARC
 
 Records = NDArray[np.void]
 
-# In `parent` and `arc`, a negative number is the complement of a stub's place.
+# In `parent` and `arc`, a negative number is the complement of a virtual arc's place.
 LABEL = np.dtype(
     [("time", np.float64), ("stamp", np.int64), ("bound_s", np.float32), ("parent", np.int32)]
 )
@@ -27,46 +27,49 @@ MARK = np.dtype(
     [("distance_s", np.float64), ("stamp", np.int64), ("parent", np.int32), ("exits", np.int32)]
 )
 EXIT = np.dtype([("arc", np.int32), ("next", np.int32)])
-TALLY = np.dtype(
-    [("weight", np.float64), ("best", np.float64), ("best_stub", np.int64)]
-    + [(name, np.int64) for name in ("stamp", "settled", "exits", "entries", "accesses", "seats")]
+COUNTERS = np.dtype(
+    [("weight", np.float64), ("best", np.float64), ("best_virtual_arc", np.int64)]
+    + [
+        (name, np.int64)
+        for name in ("stamp", "settled", "exits", "entries", "accesses", "local_count")
+    ]
 )
 
 
 class Space(NamedTuple):
-    seat: I32  # per state outside the core; left over from an earlier search unless `seated` agrees
-    seated: I32  # per seat: its state
+    local_id: I32  # per state outside the core; stale unless `local_state` agrees
+    local_state: I32  # per local id: its state
     labels: Records  # of the time-dependent search
     queue: Heap
     marks: Records  # of the search over floors from the other end
     mark_queue: Heap
-    exits: Records  # lists of the arcs and stubs that lead down from a marked state
+    exits: Records  # lists of the arcs and virtual arcs that lead down from a marked state
     gates: I32  # two rows: where the search enters the core, and where it may leave it
-    aims: I32  # two rows: the landmark rows of the two ends
-    stubs: Records
+    target_rows: I32  # two rows: the landmark rows of the two ends
+    virtual_arcs: Records
     stack: I32
     path: I32  # the moves of the route
-    tally: Records  # one record
+    counters: Records  # one record
 
 
 def new_space(network: Network) -> Space:
     """Only the pages that a search touches take up memory."""
     states, moves = network.state_count, len(network.moves.link)
-    stubs = moves + 2 * network.roads.link_count
+    virtual_arcs = moves + 2 * network.roads.link_count
     space = Space(
-        seat=np.zeros(states, np.int32),
-        seated=np.empty(states, np.int32),
+        local_id=np.zeros(states, np.int32),
+        local_state=np.empty(states, np.int32),
         labels=np.zeros(states, LABEL),
         queue=new_heap(states),
         marks=np.zeros(states, MARK),
         mark_queue=new_heap(states),
-        exits=np.empty(len(network.hierarchy.graph.floor_s) + stubs, EXIT),
+        exits=np.empty(len(network.hierarchy.graph.floor_s) + virtual_arcs, EXIT),
         gates=np.empty((2, states), np.int32),
-        aims=np.empty((2, 2 * network.limits.landmarks), np.int32),
-        stubs=np.empty(stubs, STUB),
+        target_rows=np.empty((2, 2 * network.limits.landmarks), np.int32),
+        virtual_arcs=np.empty(virtual_arcs, VIRTUAL_ARC),
         stack=np.empty(2 * states + 8, np.int32),
         path=np.empty(states + 2, np.int32),
-        tally=np.zeros(1, TALLY),
+        counters=np.zeros(1, COUNTERS),
     )
     return pin(space)
 

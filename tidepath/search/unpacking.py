@@ -1,13 +1,13 @@
-"""From arcs of the hierarchy to moves of the plain graph, by the best option at the time."""
+"""Unpacks shortcuts into moves of the plain graph, by the best option at the time."""
 
 import numpy as np
 
-from tidepath.arrays import F32, I32
+from tidepath.compiled.arrays import F32, I32
+from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.hierarchy import MANY, Options
 from tidepath.functions.polyline import NOISE_S
-from tidepath.jit import loop, prefetch, step
-from tidepath.network.conditions import expect_link, is_live
-from tidepath.network.patches import is_patched
+from tidepath.network.time.conditions import expect_link, is_live
+from tidepath.network.time.patches import is_patched
 from tidepath.search.costs import Costs, cross_link, cross_shortcut, expect
 
 _NO_ROOM = -1

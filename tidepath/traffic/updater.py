@@ -9,15 +9,15 @@ from contextlib import contextmanager, suppress
 
 from tidepath.core.network import Network
 from tidepath.errors import FileError, UnavailableError
-from tidepath.traffic import presence
-from tidepath.traffic.entries import Mark, encode
-from tidepath.traffic.incidents import IncidentRequest, new_incident_id, post
-from tidepath.traffic.log import Head, TrafficLog
-from tidepath.traffic.observations import LiveNetwork, Reading
-from tidepath.traffic.receipts import Receipt, RejectedRowsError, receipt_for
-from tidepath.traffic.refit import DEFAULT_THRESHOLD
-from tidepath.traffic.state import Outcomes, TrafficState
-from tidepath.traffic.updates import Update
+from tidepath.traffic.live.incidents import IncidentRequest, new_incident_id, post
+from tidepath.traffic.live.observations import LiveNetwork, Reading
+from tidepath.traffic.live.receipts import Receipt, RejectedRowsError, receipt_for
+from tidepath.traffic.live.refit import DEFAULT_THRESHOLD
+from tidepath.traffic.live.state import Outcomes, TrafficState
+from tidepath.traffic.live.updates import Update
+from tidepath.traffic.log import presence
+from tidepath.traffic.log.entries import Mark, encode
+from tidepath.traffic.log.store import Head, TrafficLog
 
 Read = Callable[[LiveNetwork, float], Reading]
 

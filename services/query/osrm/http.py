@@ -8,10 +8,10 @@ from fastapi import APIRouter, Request, Response
 
 from tidepath.core.live import Traffic
 from tidepath.errors import TidepathError, UnavailableError
-from tidepath.route import to_json
+from tidepath.queries.routes.route import to_json
 from tidepath.router import Router
 
-from ..endpoints import engine_of, jobs_of
+from ..api.endpoints import engine_of, jobs_of
 from .errors import OsrmError, error_body
 from .match import match
 from .nearest import nearest

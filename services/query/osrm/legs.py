@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from tidepath.core.live import Traffic
-from tidepath.directions.course import Course
-from tidepath.directions.steps import standing
 from tidepath.network.along import joined_rows
-from tidepath.route import Leg, Route
+from tidepath.queries.directions.course import Course
+from tidepath.queries.directions.steps import standing
+from tidepath.queries.routes.route import Leg, Route
 from tidepath.search.path import Path
 from tidepath.times import format_datetime
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.network.geometry import encode_polyline
 from tidepath.network.outline import outline
 

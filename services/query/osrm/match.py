@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from tidepath.core.live import Traffic
-from tidepath.matching.matcher import DEFAULT_ACCURACY_M, WORST_ACCURACY_M, Fixes
-from tidepath.matching.traces import Match, Matching, match_trace, trace_fixes
+from tidepath.queries.matching.matcher import DEFAULT_ACCURACY_M, WORST_ACCURACY_M, Fixes
+from tidepath.queries.matching.traces import Match, Matching, match_trace, trace_fixes
 from tidepath.router import Router
 from tidepath.times import parse_time, parse_trip_time
 

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64
-from tidepath.traffic.lines import decode_polyline
+from tidepath.compiled.arrays import F64
+from tidepath.traffic.feeds.lines import decode_polyline
 
 from .errors import OsrmError
 from .options import NUMBER, OPTIONS

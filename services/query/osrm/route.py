@@ -2,14 +2,14 @@
 
 from itertools import groupby
 
-from tidepath.alternatives import alternatives
 from tidepath.core.live import Traffic
 from tidepath.network.location import Location
 from tidepath.network.snapping import Role
-from tidepath.passing import plan_passing_trip
+from tidepath.queries.routes.alternatives import alternatives
+from tidepath.queries.routes.trips import MOST_VIA_POINTS, plan_trip
+from tidepath.queries.routes.via_points import plan_passing_trip
 from tidepath.router import Router
 from tidepath.times import parse_trip_time
-from tidepath.trips import MOST_VIA_POINTS, plan_trip
 
 from .errors import OsrmError
 from .legs import route_body

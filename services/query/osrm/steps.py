@@ -3,12 +3,12 @@
 from collections import Counter
 
 from tidepath.core.network import Network
-from tidepath.directions.course import Course
-from tidepath.directions.junctions import Junction
-from tidepath.directions.steps import Step
 from tidepath.network.roads import LinkFlag, RoadClass, Roads
 from tidepath.network.sides import keeps_left
-from tidepath.route import Leg
+from tidepath.queries.directions.course import Course
+from tidepath.queries.directions.junctions import Junction
+from tidepath.queries.directions.steps import Step
+from tidepath.queries.routes.route import Leg
 
 from .lines import line_body
 from .query import Query

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tidepath.arrays import F64, Bools
+from tidepath.compiled.arrays import F64, Bools
 from tidepath.core.live import Traffic
-from tidepath.matrix import MOST_CELLS, MOST_PLACES
 from tidepath.network.location import Location
 from tidepath.network.roads import distances_m
+from tidepath.queries.matrix import MOST_CELLS, MOST_PLACES
 from tidepath.router import Router
 
 from .errors import OsrmError

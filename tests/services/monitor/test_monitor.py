@@ -8,11 +8,11 @@ import pytest
 from tidepath.services.monitor.fleet import Survey
 
 from tests.running import TIDEPATH, build_grid, client, free_port, running
-from tidepath.traffic import presence
-from tidepath.traffic.connection import connect
-from tidepath.traffic.embedded import EmbeddedRedis
-from tidepath.traffic.incidents import IncidentRequest
-from tidepath.traffic.log import TrafficLog
+from tidepath.traffic.live.incidents import IncidentRequest
+from tidepath.traffic.log import presence
+from tidepath.traffic.log.connection import connect
+from tidepath.traffic.log.embedded import EmbeddedRedis
+from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
 
 

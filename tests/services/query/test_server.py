@@ -23,10 +23,10 @@ from tests.running import (
 )
 from tidepath.cli import app
 from tidepath.core.storage import FILE_NAME, open_network
-from tidepath.traffic.connection import connect
-from tidepath.traffic.embedded import EmbeddedRedis
-from tidepath.traffic.incidents import IncidentRequest
-from tidepath.traffic.log import TrafficLog
+from tidepath.traffic.live.incidents import IncidentRequest
+from tidepath.traffic.log.connection import connect
+from tidepath.traffic.log.embedded import EmbeddedRedis
+from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
 
 ROUTE = "/v1/route?from=node:1&to=node:2"

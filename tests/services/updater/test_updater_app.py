@@ -7,16 +7,16 @@ from contextlib import contextmanager
 import httpx
 import pytest
 import uvicorn
-from tidepath.services.ports import listen
+from tidepath.services.common.ports import listen
 from tidepath.services.updater import writes
 from tidepath.services.updater.app import create_app
 
 from tests.live import eventually
 from tests.running import no_garbage_collection
 from tidepath.router import Router
-from tidepath.traffic.follower import Follower
-from tidepath.traffic.log import TrafficLog
-from tidepath.traffic.presence import publish_replica
+from tidepath.traffic.log.follower import Follower
+from tidepath.traffic.log.presence import publish_replica
+from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
 
 OBSERVATIONS, INCIDENTS = "/v1/traffic/observations", "/v1/traffic/incidents"
@@ -86,7 +86,7 @@ def test_with_wait_a_jam_is_served_when_the_answer_comes(http, replica):
 
 def test_waiting_ignores_a_failed_replica_and_names_a_stuck_one(http, redis_client, monkeypatch):
     monkeypatch.setattr(writes, "LONGEST_WAIT_S", 0.2)
-    monkeypatch.setattr("tidepath.traffic.presence.ALIVE_S", 600)
+    monkeypatch.setattr("tidepath.traffic.log.presence.ALIVE_S", 600)
     publish_replica(redis_client, "failed", "KO", 0, "")
     assert http.post(f"{OBSERVATIONS}?wait=true", content="1,2,3").status_code == 200
     publish_replica(redis_client, "stuck", "UP", 1, "")

@@ -9,9 +9,9 @@ import httpx
 
 from tests.running import eventually
 from tidepath.core.storage import save
-from tidepath.traffic.connection import connect
-from tidepath.traffic.embedded import EmbeddedRedis
-from tidepath.traffic.log import TrafficLog
+from tidepath.traffic.log.connection import connect
+from tidepath.traffic.log.embedded import EmbeddedRedis
+from tidepath.traffic.log.store import TrafficLog
 
 OBSERVATIONS, INCIDENTS = "/v1/traffic/observations", "/v1/traffic/incidents"
 SLOW = {"links": [[4, 5]], "speed_kmh": 9}

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.functions.batch import DAY_S
 from tidepath.planning.corridor import Corridor, narrowed
 from tidepath.planning.digraph import TARGET, from_source, through

@@ -1,4 +1,4 @@
-"""A discrete stochastic time-dependent network, and how chance moves through it.
+"""A discrete stochastic time-dependent network, and the arrival distributions on it.
 
 Time at a node is one of a fixed number of *cells*, a step apart. Each node's cells are centred on
 its own earliest arrival, so an arc moves a driver only by what it takes beyond that. Rounding then
@@ -9,8 +9,8 @@ keeps its arc's mean exactly, and its variance unless that is less than a fracti
 import math
 from typing import NamedTuple
 
-from tidepath.arrays import F32, F64, I32
-from tidepath.jit import loop, step
+from tidepath.compiled.arrays import F32, F64, I32
+from tidepath.compiled.jit import loop, step
 from tidepath.planning.digraph import Digraph
 
 TAIL = 4  # a link's time is normal, cut off at this many standard deviations

@@ -1,4 +1,4 @@
-"""What routes are ranked by, and how one route fares."""
+"""The criteria that routes are ranked by, and the score of one route."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,14 +7,14 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from tidepath.arrays import F32, F64, indices
+from tidepath.compiled.arrays import F32, F64, indices
 from tidepath.planning.corridor import along, shares
 from tidepath.planning.digraph import TARGET
 from tidepath.planning.prices import Prices
 from tidepath.planning.ranked.lattice import follow
 from tidepath.planning.ranked.tables import Tables
 from tidepath.planning.trip import Trip
-from tidepath.route import Geometry, Route
+from tidepath.queries.routes.route import Geometry, Route
 from tidepath.search.path import Driven, Path
 from tidepath.times import format_time
 

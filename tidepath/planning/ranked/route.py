@@ -10,7 +10,7 @@ from tidepath.planning.prices import Prices, prices
 from tidepath.planning.ranked.question import CRITERIA, Criterion, Question, RankedRoute
 from tidepath.planning.ranked.solver import Switch, rank_routes
 from tidepath.planning.trip import Trip, link_spreads
-from tidepath.route import Geometry
+from tidepath.queries.routes.route import Geometry
 from tidepath.times import Time, format_time, parse_time
 
 MOST_ROUTES = 50

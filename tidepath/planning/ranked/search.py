@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, I64
-from tidepath.core.heap import pop
-from tidepath.jit import loop, step
+from tidepath.compiled.arrays import F64, I32, I64
+from tidepath.compiled.heap import pop
+from tidepath.compiled.jit import loop, step
 from tidepath.planning.budget import SEARCH_BYTES
 from tidepath.planning.digraph import NONE, SOURCE, TARGET
 from tidepath.planning.prefixes import Prefixes, add, arcs_of, has_room, least_key, new_prefixes

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from tidepath.arrays import I32
+from tidepath.compiled.arrays import I32
 from tidepath.planning.budget import SEARCH_BYTES, Budget
 from tidepath.planning.corridor import Corridor
 from tidepath.planning.digraph import SOURCE, to_target

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32
-from tidepath.core.heap import pop, push
-from tidepath.jit import loop
+from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.heap import pop, push
+from tidepath.compiled.jit import loop
 from tidepath.planning.digraph import TARGET, Tree, new_tree, plant
 from tidepath.planning.ranked.lattice import Lattice, look_ahead
 

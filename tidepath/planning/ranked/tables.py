@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64
-from tidepath.jit import loop
-from tidepath.network.conditions import Conditions
+from tidepath.compiled.arrays import F64
+from tidepath.compiled.jit import loop
+from tidepath.network.time.conditions import Conditions
 from tidepath.planning.digraph import SOURCE, TARGET, Digraph
 from tidepath.planning.prices import Prices
 from tidepath.planning.ranked.lattice import Lattice

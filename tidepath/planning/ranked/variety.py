@@ -1,4 +1,4 @@
-"""Routes that really differ: measuring overlap, and finding some quickly without a proof."""
+"""Measures the overlap of routes, and finds dissimilar ones by a heuristic."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -7,9 +7,9 @@ rival path; here the rival is a mix of paths, which each subproblem inherits and
 
 import numpy as np
 
-from tidepath.arrays import F64, I64
-from tidepath.core.heap import clear, pop, push
-from tidepath.jit import loop
+from tidepath.compiled.arrays import F64, I64
+from tidepath.compiled.heap import clear, pop, push
+from tidepath.compiled.jit import loop
 from tidepath.planning.budget import SEARCH_BYTES, Budget
 from tidepath.planning.digraph import NONE, SOURCE, TARGET
 from tidepath.planning.prefixes import Prefixes, add, has_room, least_key, new_prefixes

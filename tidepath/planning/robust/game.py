@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32
-from tidepath.jit import loop
+from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.jit import loop
 from tidepath.planning.digraph import (
     NONE,
     SOURCE,

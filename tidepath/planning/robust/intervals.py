@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.errors import InputError, UnknownLinkError
 from tidepath.network.chains import match_pairs
 from tidepath.network.roads import Roads

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, I64, Bools
-from tidepath.core.heap import clear, pop
-from tidepath.jit import loop
+from tidepath.compiled.arrays import F64, I32, I64, Bools
+from tidepath.compiled.heap import clear, pop
+from tidepath.compiled.jit import loop
 from tidepath.planning.budget import SEARCH_BYTES, Budget
 from tidepath.planning.digraph import NONE, SOURCE, TARGET, shortest_path, to_target
 from tidepath.planning.prefixes import Prefixes, add, has_room, least_key, new_prefixes

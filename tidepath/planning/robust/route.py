@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from tidepath.departures import parse_window
 from tidepath.errors import InputError, NoRouteError
 from tidepath.planning.budget import Budget
 from tidepath.planning.corridor import along, narrowed
@@ -13,7 +12,8 @@ from tidepath.planning.digraph import TARGET, from_source, through
 from tidepath.planning.robust.intervals import Intervals, OwnIntervals, own_intervals
 from tidepath.planning.robust.solver import METHODS, Method, Solution, least_regret
 from tidepath.planning.trip import Trip, check_duration, link_spreads
-from tidepath.route import Geometry, Route
+from tidepath.queries.departures import parse_window
+from tidepath.queries.routes.route import Geometry, Route
 from tidepath.search.path import Driven, Path
 from tidepath.times import Time
 

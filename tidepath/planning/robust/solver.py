@@ -5,18 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.planning.budget import Budget
 from tidepath.planning.corridor import Corridor
 from tidepath.planning.digraph import NONE, TARGET, from_source, through, within
 from tidepath.planning.robust.branching import branch_and_bound
-from tidepath.planning.robust.game import (
-    TOLERANCE_S,
-    Game,
-    new_game,
-    new_problem,
-    play,
-)
+from tidepath.planning.robust.game import TOLERANCE_S, Game, new_game, new_problem, play
 from tidepath.planning.robust.ranking import rank_paths
 from tidepath.search.path import Driven
 

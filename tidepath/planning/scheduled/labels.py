@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.arrays import F64, I32
+from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.heap import pop
+from tidepath.compiled.jit import loop, step
 from tidepath.core.graph import Side
-from tidepath.core.heap import pop
-from tidepath.jit import loop, step
-from tidepath.network.conditions import Conditions
+from tidepath.network.time.conditions import Conditions
 from tidepath.planning.budget import SEARCH_BYTES
 from tidepath.planning.digraph import NONE, SOURCE, TARGET
 from tidepath.planning.prefixes import Prefixes, add, has_room, lineage, new_prefixes

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, offsets
+from tidepath.compiled.arrays import F64, I32, offsets
 from tidepath.core.graph import side
 from tidepath.planning.corridor import Corridor
 from tidepath.planning.digraph import SOURCE, TARGET, to_target

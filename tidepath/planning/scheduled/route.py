@@ -7,7 +7,7 @@ from typing import Any, Literal
 from tidepath.errors import InputError
 from tidepath.functions.batch import DAY_S
 from tidepath.network.location import Location
-from tidepath.places import Place
+from tidepath.network.places import Place
 from tidepath.planning.budget import Budget
 from tidepath.planning.prices import Prices, check_price
 from tidepath.planning.scheduled.earliest import earliest_stages
@@ -17,7 +17,7 @@ from tidepath.planning.scheduled.solver import Scheduler
 from tidepath.planning.scheduled.stops import resolve
 from tidepath.planning.scheduled.window import Window
 from tidepath.planning.trip import Trip, check_duration
-from tidepath.route import Geometry, Route
+from tidepath.queries.routes.route import Geometry, Route
 from tidepath.times import Time, parse_time
 
 _STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)

@@ -1,4 +1,4 @@
-"""A schedule as users get it."""
+"""The stops and waits of a scheduled route, as the answer gives them."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -10,7 +10,7 @@ import numpy as np
 from tidepath.planning.scheduled.labels import Found
 from tidepath.planning.scheduled.layout import Layout, Terms
 from tidepath.planning.trip import Trip
-from tidepath.route import Leg
+from tidepath.queries.routes.route import Leg
 from tidepath.times import format_datetime, to_datetime
 
 

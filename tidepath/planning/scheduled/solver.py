@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tidepath.arrays import F64
+from tidepath.compiled.arrays import F64
 from tidepath.errors import NoRouteError
 from tidepath.planning.budget import SEARCH_BYTES, Budget
 from tidepath.planning.corridor import Corridor, along, narrowed

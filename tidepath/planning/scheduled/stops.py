@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tidepath.arrays import I32
+from tidepath.compiled.arrays import I32
 from tidepath.errors import BadPlaceError, BadTimeError, InputError, LimitError
 from tidepath.functions.batch import DAY_S
 from tidepath.network.location import Location
-from tidepath.places import Place
+from tidepath.network.places import Place
 from tidepath.planning.corridor import Corridor
 from tidepath.planning.digraph import NONE, SOURCE, TARGET
 from tidepath.planning.scheduled.window import Window

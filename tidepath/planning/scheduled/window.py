@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tidepath.places import Place
+from tidepath.network.places import Place
 from tidepath.times import Time
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import tzfpy
 
 from tidepath.errors import FileError
-from tidepath.network.calendar import Calendar
 from tidepath.network.dataset import Dataset
 from tidepath.network.roads import LinkFlag, Roads
+from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
 from tidepath.readers.osm.config import Config, read_config
 from tidepath.readers.osm.extract import read_extract
 from tidepath.readers.osm.links import build_streets
 from tidepath.readers.osm.turn_graph import build_turns
 from tidepath.readers.osm.ways import way_rule
-from tidepath.readers.streams import plain_name
+from tidepath.tables.streams import plain_name
 
 __all__ = ["read_osm"]
 

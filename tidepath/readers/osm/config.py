@@ -8,7 +8,7 @@ from typing import Any
 
 from tidepath.errors import FileError
 from tidepath.network.sides import keeps_left
-from tidepath.readers.toml_file import read_toml
+from tidepath.readers.common.toml_file import read_toml
 
 # Where no limit is mapped. The keys are `highway` values, but for the last three.
 SPEEDS_KMH = {

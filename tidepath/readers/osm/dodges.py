@@ -1,4 +1,4 @@
-"""Dodging a restriction: driving on, turning round, and making the banned turn from there.
+"""Finds U-turns that would evade a turn restriction.
 
 A driver who turns round just past a restriction may only go back the way they came. Any other road
 that they could take on the way back is either banned, or was open to them on the way out.

@@ -17,7 +17,7 @@ import osmium
 from osmium.filter import KeyFilter, TagFilter
 from osmium.osm import NODE, RELATION, WAY, Way, osm_entity_bits
 
-from tidepath.arrays import F64, I64, offsets
+from tidepath.compiled.arrays import F64, I64, offsets
 from tidepath.readers.osm.access import VEHICLES, Tags
 from tidepath.readers.osm.files import ObjectKey, damage_named, open_map
 from tidepath.readers.osm.ways import RULE_KEYS, WayRule

@@ -10,7 +10,7 @@ from xml.parsers import expat
 import osmium
 
 from tidepath.errors import FileError
-from tidepath.readers.streams import marked_encoding, open_bytes, open_text
+from tidepath.tables.streams import marked_encoding, open_bytes, open_text
 
 ObjectKey = tuple[str, int]  # "n", "w" or "r", and the id
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.arrays import F64, I32, I64, U8, Bools, offsets, spans
+from tidepath.compiled.arrays import F64, I32, I64, U8, Bools, offsets, spans
 from tidepath.network.roads import LinkFlag, Roads, distances_m
 from tidepath.readers.osm.access import Access, barrier_access
 from tidepath.readers.osm.config import Config

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tidepath.arrays import F32, F64, I32, I64, Bools, group_by, offsets, spans
+from tidepath.compiled.arrays import F32, F64, I32, I64, Bools, group_by, offsets, spans
 from tidepath.network.roads import LinkFlag, Roads
 from tidepath.readers.osm.access import Access
 from tidepath.readers.osm.links import Streets

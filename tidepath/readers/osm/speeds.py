@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from tidepath.readers.graph_input import KMH_PER_MPH
+from tidepath.readers.common.options import KMH_PER_MPH
 from tidepath.readers.osm.access import Tags
 
 _KMH_PER_UNIT = {"mph": KMH_PER_MPH, "knots": 1.852}

@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from tidepath.arrays import F32
+from tidepath.compiled.arrays import F32
 from tidepath.network.turns import Turns
 from tidepath.readers.osm.moves import Moves, Path
 

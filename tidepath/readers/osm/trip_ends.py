@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tidepath.arrays import I64, U8, Bools
+from tidepath.compiled.arrays import I64, U8, Bools
 from tidepath.network.connectivity import LEADS_TO_MAIN, REACHED_FROM_MAIN, connections, reachable
 from tidepath.network.roads import LinkFlag
 from tidepath.network.turns import Turns

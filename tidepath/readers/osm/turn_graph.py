@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Iterable
 
-from tidepath.arrays import group_by
+from tidepath.compiled.arrays import group_by
 from tidepath.network.connectivity import strong_parts
 from tidepath.network.turns import Turns
 from tidepath.readers.osm.config import Config

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from routingpy.utils import decode_polyline5, decode_polyline6
 from shapely import LineString
-from tidepath.services.query.routes import RouteBody
+from tidepath.services.query.api.routes import RouteBody
 
 from benchmarks.simulated_traces import random_trip
-from tidepath.network.changes import Changes, Incident
 from tidepath.network.geometry import encode_polyline
 from tidepath.network.roads import distances_m
+from tidepath.network.time.changes import Changes, Incident
 
 AT = "2026-05-04T08:00:00+02:00"
 

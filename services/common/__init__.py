@@ -1,0 +1,1 @@
+"""What all services share: HTTP, errors, logs, metrics and compiling ahead."""

@@ -1,0 +1,1 @@
+"""Tidepath's own HTTP API, a module for each group of routes."""

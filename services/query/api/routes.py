@@ -1,0 +1,99 @@
+"""Serves /v1/route."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M
+from tidepath.queries.directions.maneuvers import Maneuver, Modifier
+from tidepath.queries.routes.route import Geometry
+from tidepath.router import Router
+from tidepath.search.fastest import Algorithm
+
+from ...common.problems import Fields
+from .endpoints import PlaceField, TimeField, endpoint
+
+routes = APIRouter(tags=["Routes"])
+
+
+class RouteFields(Fields):
+    origin: PlaceField = Field(alias="from")
+    destination: PlaceField = Field(alias="to")
+    via: list[PlaceField] = Field([], description="Places to pass, in order.")
+    stop_s: list[float] = Field([], description="The time at each via point, or one time for all.")
+    depart_at: TimeField = None
+    arrive_by: TimeField = None
+    k: float = Field(1, description="Accept a route of up to k times the best time; 1 is exact.")
+    algorithm: Algorithm = "tdcalt"
+    geometry: Geometry = "geojson"
+    steps: bool = Field(False, description="Add turn-by-turn directions to each leg.")
+    from_bearing: float | None = Field(None, description="The direction of travel at the start.")
+    to_bearing: float | None = Field(None, description="The direction of travel at the end.")
+    bearing_range: float = Field(DEFAULT_BEARING_RANGE, description="Degrees to either side.")
+    radius_m: float = Field(DEFAULT_RADIUS_M, description="How far a road may be from a place.")
+
+
+class LineString(BaseModel):
+    type: Literal["LineString"]
+    coordinates: list[tuple[float, float]]
+
+
+class SnappedPlace(BaseModel):
+    node: int | None
+    location: tuple[float, float] | None
+    snap_distance_m: float
+
+
+class _Times(BaseModel):
+    duration_s: float
+    distance_m: float | None = Field(description="Null if the network has no lengths.")
+    depart_at: str
+    arrive_at: str
+    free_flow_s: float = Field(description="The same way with no traffic.")
+    wait_s: float = Field(description="Spent waiting for incidents to end.")
+
+
+class StepBody(BaseModel):
+    """A manoeuvre, and the drive from it to the next one."""
+
+    instruction: str
+    maneuver: Maneuver
+    modifier: Modifier | None
+    exit: int | None = Field(description="Of a roundabout, counted from 1.")
+    name: str
+    ref: str
+    location: tuple[float, float]
+    bearing_before: int
+    bearing_after: int
+    distance_m: float
+    duration_s: float
+    wait_s: float
+    depart_at: str
+
+
+class LegBody(_Times):
+    origin: SnappedPlace = Field(alias="from")
+    destination: SnappedPlace = Field(alias="to")
+    stop_s: float
+    steps: list[StepBody] = Field([], description="Only with `steps=true`.")
+
+
+class RouteBody(_Times):
+    nodes: list[int] = Field(description="Every node passed, shape nodes included.")
+    geometry: LineString | str | None
+    legs: list[LegBody]
+    traffic_version: int
+    settled: int
+
+
+def _is_long(asked: RouteFields) -> bool:
+    return asked.algorithm != "tdcalt" or len(asked.via) > 20
+
+
+@endpoint(routes, "/v1/route", RouteFields, RouteBody, long=_is_long)
+def route(router: Router, asked: RouteFields) -> object:
+    """The fastest route from `depart_at`, or the latest one that meets `arrive_by`."""
+    options = dict(vars(asked))
+    geometry, steps = options.pop("geometry"), options.pop("steps")
+    return router.route(**options).body(geometry, steps)

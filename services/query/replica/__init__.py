@@ -1,0 +1,1 @@
+"""A query server as one replica: its router, threads, status and updates."""

@@ -1,0 +1,1 @@
+"""Numba's decorators and cache, and the arrays, heaps and threads that kernels use."""

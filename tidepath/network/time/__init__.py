@@ -1,0 +1,1 @@
+"""The calendar, and the links' typical and live travel times."""

@@ -1,0 +1,73 @@
+"""The calendar: each date's day type, holidays, and the time zone's offsets."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from tidepath.compiled.arrays import U8
+from tidepath.errors import InputError
+
+EPOCH = date(1970, 1, 1)
+FIRST_DAY = -31  # days since the epoch; a calendar runs from December 1969
+END_DAY = (date(2101, 1, 1) - EPOCH).days
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# The day type of each weekday, from Monday. A holiday is of Sunday's type.
+SCHEMES = {
+    "four": ("weekday",) * 4 + WEEKDAYS[4:],
+    "seven": WEEKDAYS,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    timezone: str = "UTC"
+    scheme: str = "four"
+    holiday_region: str | None = None  # a country code, or country-subdivision: "IT", "DE-BW"
+    holiday_dates: tuple[date, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.scheme not in SCHEMES:
+            raise InputError(f"day types must be one of {', '.join(SCHEMES)}, not {self.scheme!r}")
+        try:
+            ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f"unknown time zone {self.timezone!r}; give an IANA name such as Europe/Rome"
+            ) from None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def day_types(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(SCHEMES[self.scheme]))
+
+    @cached_property
+    def type_of_day(self) -> U8:
+        """Positions in `day_types` for each local date from `FIRST_DAY` until `END_DAY`."""
+        week = np.array([self.day_types.index(name) for name in SCHEMES[self.scheme]], np.uint8)
+        types = week[(np.arange(FIRST_DAY, END_DAY) + EPOCH.weekday()) % 7]
+        for holiday in (*self.holiday_dates, *self._public_holidays()):
+            if FIRST_DAY <= (day := (holiday - EPOCH).days) < END_DAY:
+                types[day - FIRST_DAY] = week[6]
+        return types
+
+    def _public_holidays(self) -> list[date]:
+        if self.holiday_region is None:
+            return []
+        import holidays
+
+        country, _, subdivision = self.holiday_region.upper().partition("-")
+        years = range(EPOCH.year, (EPOCH + timedelta(END_DAY)).year)
+        try:
+            return list(holidays.country_holidays(country, subdivision or None, years))
+        except NotImplementedError:
+            raise InputError(
+                f"no public holidays are known for {self.holiday_region!r}; "
+                "give an ISO 3166 code such as IT or DE-BW"
+            ) from None

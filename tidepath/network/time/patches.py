@@ -1,0 +1,132 @@
+"""Stores live travel times, as polylines that override the typical ones, for many versions."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tidepath.compiled.arrays import F64, I32, I64, offsets
+from tidepath.compiled.jit import loop, prefetch, step
+
+
+class Patches(NamedTuple):
+    """Function `f` is `rows[span[f, 0]:span[f, 1]]` between the first and last of those rows."""
+
+    span: I32  # empty where nothing is patched
+    rows: F64
+
+
+@step
+def patch_rows(patches: Patches, function: int) -> slice:
+    """The rows of the function's patch, which may be none."""
+    start, end = 0, 0
+    if len(patches.span) > 0:
+        start, end = patches.span[function, 0], patches.span[function, 1]
+    return slice(start, end)
+
+
+@step
+def is_patched(patches: Patches, function: int) -> bool:
+    return bool(len(patches.span) > 0 and patches.span[function, 0] < patches.span[function, 1])
+
+
+@step
+def expect_patch(patches: Patches, function: int) -> None:
+    """Start loading the ends and the middle of a patch that will be read soon."""
+    if is_patched(patches, function):
+        start, end = patches.span[function, 0], patches.span[function, 1]
+        for quarters in range(5):
+            prefetch(patches.rows, 2 * (start + (quarters * (end - 1 - start) >> 2)))
+
+
+def no_patches() -> Patches:
+    return Patches(np.empty((0, 2), np.int32), np.empty((0, 2)))
+
+
+@dataclass(eq=False)
+class _Pool:
+    """Rows are only ever appended, so versions can share a pool while queries read it."""
+
+    rows: F64
+    used: int = 0
+
+
+class PatchSet:
+    """One version's patches. Only a `draft` is changed, and only before anyone reads it."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._span, rows = no_patches()
+        self._pool = _Pool(rows)
+
+    @property
+    def patches(self) -> Patches:
+        return Patches(self._span, self._pool.rows)
+
+    @property
+    def size_bytes(self) -> int:
+        return self._span.nbytes + self._pool.used * 16
+
+    def oldest_s(self) -> float:
+        """When the first of all patches starts; 0 if there is none."""
+        starts = self._pool.rows[self._span[self._patched(), 0], 0]
+        return float(starts.min()) if len(starts) else 0.0
+
+    def ended_before(self, time: float) -> I32:
+        patched = self._patched()
+        ends = self._pool.rows[self._span[patched, 1] - 1, 0]
+        return np.asarray(patched[ends < time], np.int32)
+
+    def _patched(self) -> I64:
+        return np.flatnonzero(self._span[:, 0] < self._span[:, 1])
+
+    def draft(self) -> "PatchSet":
+        """A copy to make the next version from."""
+        draft = PatchSet(self._count)
+        draft._span = self._span.copy() if len(self._span) else np.zeros((self._count, 2), np.int32)
+        draft._pool = self._pool
+        return draft
+
+    def replace(self, functions: I32, counts: I32 | I64, rows: F64) -> None:
+        """Give each function the next `count` of `rows`; none removes its patch."""
+        if self._pool.used + len(rows) > len(self._pool.rows):
+            self._span[functions] = 0
+            self._move(2 * len(rows))
+        first = offsets(counts) + self._pool.used
+        self._pool.rows[first[0] : first[-1]] = rows
+        self._pool.used = int(first[-1])
+        self._span[functions, 0], self._span[functions, 1] = first[:-1], first[1:]
+
+    def finish(self) -> None:
+        """Give back the memory of replaced rows, once they are the greater part."""
+        held = _rows_held(self._span)
+        if held == 0:
+            self._span, rows = no_patches()
+            self._pool = _Pool(rows)
+        elif self._pool.used > 3 * held:
+            self._move(0)
+
+    def _move(self, room: int) -> None:
+        rows = np.empty((3 * _rows_held(self._span) + room, 2))
+        self._pool = _Pool(rows, _gather(self._span, self._pool.rows, rows))
+
+
+@loop
+def _rows_held(span: I32) -> int:
+    total = 0
+    for function in range(len(span)):
+        total += span[function, 1] - span[function, 0]
+    return total
+
+
+@loop
+def _gather(span: I32, old: F64, new: F64) -> int:
+    used = 0
+    for function in range(len(span)):
+        start, end = span[function, 0], span[function, 1]
+        span[function, 0] = used
+        for row in range(start, end):
+            new[used, 0], new[used, 1] = old[row, 0], old[row, 1]
+            used += 1
+        span[function, 1] = used
+    return used

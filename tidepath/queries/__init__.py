@@ -1,0 +1,1 @@
+"""One kind of answer each, in the form that users get."""

@@ -1,0 +1,1 @@
+"""Routes: their legs, via points and alternatives."""

@@ -1,0 +1,192 @@
+"""`Route` and `Leg`: the answer to a route query."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+import orjson
+
+from tidepath.compiled.arrays import F64, I32, I64
+from tidepath.core.network import Network
+from tidepath.errors import InputError
+from tidepath.network.geometry import encode_polyline, nodes_along
+from tidepath.network.location import Location
+from tidepath.queries.directions.steps import Step, steps_of
+from tidepath.search.path import Path
+from tidepath.times import format_time, to_datetime
+
+Geometry = Literal["geojson", "polyline6", "none"]
+_GEOMETRIES = get_args(Geometry)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Leg:
+    """The drive from one place of a trip to the next."""
+
+    network: Network
+    origin: Location
+    destination: Location
+    path: Path
+    stop_s: float = 0.0  # spent at its destination
+
+    @property
+    def duration_s(self) -> float:
+        return self.path.duration_s
+
+    @property
+    def distance_m(self) -> float | None:
+        return self.path.distance_m
+
+    @property
+    def depart_at(self) -> datetime:
+        return to_datetime(self.path.depart_s, self.network.calendar.zone)
+
+    @property
+    def arrive_at(self) -> datetime:
+        return to_datetime(self.path.arrive_s, self.network.calendar.zone)
+
+    @cached_property
+    def passed(self) -> I32:
+        """The nodes passed, as numbers in `Roads`."""
+        if len(self.path.driven) == 0 and self.origin.node >= 0:
+            return np.array([self.origin.node], np.int32)
+        return nodes_along(self.network.roads, self.path.driven)
+
+    @cached_property
+    def coordinates(self) -> F64:
+        """Rows of (lon, lat), two at least; none if the network has no coordinates."""
+        if self.origin.lonlat is None or self.destination.lonlat is None:
+            return np.empty((0, 2))
+        passed = self.passed[int(self.origin.node >= 0) :]
+        passed = passed[:-1] if self.destination.node >= 0 else passed
+        line = np.empty((len(passed) + 2, 2))
+        line[0], line[-1] = self.origin.lonlat, self.destination.lonlat
+        self.network.roads.node_lonlat.take(passed, axis=0, out=line[1:-1], mode="clip")
+        return line
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """Turn-by-turn directions, from "depart" to "arrive"."""
+        return steps_of(self.network, self.path, self.origin)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Route:
+    legs: tuple[Leg, ...]
+    traffic_version: int
+    settled: int  # states that the searches settled
+
+    def __repr__(self) -> str:
+        return f"Route(depart_at='{self.depart_at}', duration_s={self.duration_s:.3f})"
+
+    @property
+    def duration_s(self) -> float:
+        """From departure to arrival, with waits and stops."""
+        return self.legs[-1].path.arrive_s - self.legs[0].path.depart_s
+
+    @property
+    def distance_m(self) -> float | None:
+        """None if the network has no lengths."""
+        known = [leg.distance_m for leg in self.legs if leg.distance_m is not None]
+        return sum(known) if len(known) == len(self.legs) else None
+
+    @property
+    def depart_at(self) -> datetime:
+        return self.legs[0].depart_at
+
+    @property
+    def arrive_at(self) -> datetime:
+        return self.legs[-1].arrive_at
+
+    @property
+    def free_flow_s(self) -> float:
+        """Driving this route with no traffic and no stops."""
+        return sum(leg.path.free_flow_s for leg in self.legs)
+
+    @property
+    def wait_s(self) -> float:
+        """Spent waiting for incidents to end."""
+        return sum(leg.path.wait_s for leg in self.legs)
+
+    @property
+    def nodes(self) -> list[int]:
+        """The input's ids of every node passed, shape nodes included."""
+        return list(self._node_ids().tolist())
+
+    @cached_property
+    def coordinates(self) -> F64:
+        """Rows of (lon, lat); none if the network has no coordinates."""
+        first, *others = self.legs
+        return np.concatenate([first.coordinates, *(leg.coordinates[1:] for leg in others)])
+
+    @property
+    def steps(self) -> list[Step]:
+        """The directions of all legs."""
+        return [step for leg in self.legs for step in leg.steps]
+
+    def body(self, geometry: Geometry = "geojson", steps: bool = False) -> dict[str, Any]:
+        """The body of `/v1/route`. Its long lists are numpy arrays, which `to_json` takes."""
+        legs = [_leg_body(leg) for leg in self.legs]
+        for body, leg in zip(legs, self.legs, strict=True) if steps else ():
+            body["steps"] = [step.body() for step in leg.steps]
+        return {
+            "duration_s": round(self.duration_s, 3),
+            "distance_m": _metres(self.distance_m),
+            "depart_at": legs[0]["depart_at"],
+            "arrive_at": legs[-1]["arrive_at"],
+            "free_flow_s": round(self.free_flow_s, 3),
+            "wait_s": round(self.wait_s, 3),
+            "nodes": self._node_ids(),
+            "geometry": self._geometry(geometry),
+            "legs": legs,
+            "traffic_version": self.traffic_version,
+            "settled": self.settled,
+        }
+
+    def _node_ids(self) -> I64:
+        first, *others = self.legs
+        passed = [first.passed, *(leg.passed[int(leg.origin.node >= 0) :] for leg in others)]
+        return first.network.roads.node_id[np.concatenate(passed)]
+
+    def _geometry(self, form: Geometry) -> dict[str, Any] | str | None:
+        if form not in _GEOMETRIES:
+            raise InputError(f"geometry must be one of {', '.join(_GEOMETRIES)}, not {form!r}")
+        if form == "none" or len(self.coordinates) == 0:
+            return None
+        if form == "polyline6":
+            return encode_polyline(self.coordinates)
+        return {"type": "LineString", "coordinates": self.coordinates.round(7)}
+
+
+def to_json(body: object) -> bytes:
+    """JSON, with numpy arrays as lists and with NaN and infinities as null."""
+    return orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _leg_body(leg: Leg) -> dict[str, Any]:
+    path, zone = leg.path, leg.network.calendar.zone
+    return {
+        "from": place_body(leg.origin, leg.network),
+        "to": place_body(leg.destination, leg.network),
+        "duration_s": round(path.duration_s, 3),
+        "distance_m": _metres(path.distance_m),
+        "depart_at": format_time(path.depart_s, zone),
+        "arrive_at": format_time(path.arrive_s, zone),
+        "free_flow_s": round(path.free_flow_s, 3),
+        "wait_s": round(path.wait_s, 3),
+        "stop_s": leg.stop_s,
+    }
+
+
+def place_body(place: Location, network: Network) -> dict[str, Any]:
+    return {
+        "node": int(network.roads.node_id[place.node]) if place.node >= 0 else None,
+        "location": place.lonlat and [round(degrees, 7) for degrees in place.lonlat],
+        "snap_distance_m": _metres(place.snap_distance_m),
+    }
+
+
+def _metres(distance: float | None) -> float | None:
+    return None if distance is None else round(distance, 2)

@@ -1,0 +1,1 @@
+"""Readers of plain graphs: CSV, DIMACS, TPGR and TNTP."""

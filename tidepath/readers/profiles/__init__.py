@@ -1,0 +1,1 @@
+"""Readers of typical traffic and of its history."""

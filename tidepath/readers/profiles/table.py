@@ -1,0 +1,156 @@
+"""Tidepath's own table of typical traffic: a row per road, day type and breakpoint."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from tidepath.compiled.arrays import F32, F64, I64
+from tidepath.errors import FileError
+from tidepath.functions.batch import DAY_S, Functions
+from tidepath.network.dataset import TrafficOrigin
+from tidepath.readers.common.options import KMH_PER_MPH, MAX_LINK_S, MAX_SPEED_KMH
+from tidepath.readers.profiles.day_names import DAY_GROUPS, parse_day_group
+from tidepath.readers.profiles.layers import Layer, Layers
+from tidepath.readers.profiles.road_keys import KeyIndex, Keys, read_keys, road_columns
+from tidepath.tables.dates import parse_clock
+from tidepath.tables.reader import NO_ID, Rows, Table
+from tidepath.tables.writer import write_table
+
+VERSION = 1
+VALUE_COLUMNS = ("travel_time_s", "speed_kmh", "speed_mph")
+COLUMNS = ("day_type", "time_of_day", "floor_s", "free_flow_kmh", "spread", "origin", "version")
+ALIASES = {
+    "day_type": ("days", "day_of_week", "weekday"),
+    "time_of_day": ("time", "clock", "timestamp"),
+}
+_ORIGINS = ("generated", "modelled", "supplied", "")
+
+
+def write_profiles(
+    path: Path,
+    keys: Keys,
+    functions: Functions,
+    day_types: Sequence[str] | None = None,
+    floor_s: F32 | F64 | None = None,
+    spread: F32 | F64 | None = None,
+    origin: TrafficOrigin = "supplied",
+    per_metre: bool = False,
+) -> None:
+    """Write daily functions. Keys, day types, floors and spreads have one entry per function.
+
+    With `per_metre`, values and floors are seconds per metre, and are written as speeds.
+    """
+    count = len(functions.first) - 1
+    unknown = np.full(count, np.nan)
+
+    def shown(values: F32 | F64, as_speed: bool) -> list[float]:
+        return [float(f"{value:.7g}") for value in (3.6 / values if as_speed else values).tolist()]
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        names = zip(*(column.tolist() for column in keys.values()), strict=True)
+        floors = shown(unknown if floor_s is None else floor_s, per_metre)
+        spreads = (unknown if spread is None else spread.astype(np.float64)).round(4).tolist()
+        for at, key in enumerate(names):
+            start = (
+                *(None if part == NO_ID else part for part in key),
+                day_types[at] if day_types else "all",
+            )
+            points = slice(functions.first[at], functions.first[at + 1])
+            values = shown(functions.value_s[points], per_metre)
+            for time_s, value in zip(functions.time_s[points].tolist(), values, strict=True):
+                yield *start, _clock(time_s), value, floors[at], spreads[at], origin, VERSION
+
+    measures = ("speed_kmh", "free_flow_kmh") if per_metre else ("travel_time_s", "floor_s")
+    header = [*keys, "day_type", "time_of_day", *measures, "spread", "origin", "version"]
+    write_table(path, header, rows())
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s, 3), 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}" + (f":{seconds:06.3f}" if seconds else "")
+
+
+def read_values(rows: Rows, name: str) -> F64:
+    """Seconds from a column of times, or seconds per metre from one of speeds."""
+    if name.endswith("_s"):
+        return rows.numbers(name, name == "floor_s", 0, MAX_LINK_S)
+    speeds = rows.numbers(name, name == "free_flow_kmh", 0.01, MAX_SPEED_KMH)
+    return 3.6 / (speeds * (KMH_PER_MPH if name == "speed_mph" else 1))
+
+
+def add_own_table(table: Table, layers: Layers) -> None:
+    index, value = KeyIndex(road_columns(table)), table.one_of(*VALUE_COLUMNS)
+    floor, other = ("floor_s", "free_flow_kmh")[:: 1 if value == "travel_time_s" else -1]
+    if table.has(other) and not table.has(floor):
+        raise table.header_error(f"{other} does not go with {value}; give {floor}")
+    days = "day" if table.has("day") and not table.has("day_type") else "day_type"
+    parts, origins = [], set()
+    for rows in table.chunks():
+        _check_version(rows)
+        origins |= _origins(rows)
+        key = index.add(read_keys(rows, index.names))
+        group = np.array(rows.parsed(days, parse_day_group, 0, True))
+        measures = (
+            read_values(rows, value),
+            read_values(rows, floor),
+            rows.numbers("spread", True, 0, 100),
+        )
+        parts.append((rows.lines, key * len(DAY_GROUPS) + group, _times_of_day(rows), *measures))
+    if not parts:
+        return
+    lines, series, time_s, values, floors, spreads = map(np.concatenate, zip(*parts, strict=True))
+    key = series // len(DAY_GROUPS)
+    _, first_row, row_counts = np.unique(key, return_index=True, return_counts=True)
+    chains = layers.match(index.keys(), lines[first_row], row_counts)
+    functions, day_function = _functions(table, lines, series, time_s, values)
+    key_floor, key_spread = np.full((2, len(index)), np.nan)
+    np.fmin.at(key_floor, key, floors)
+    np.fmax.at(key_spread, key, spreads)
+    origin = cast(TrafficOrigin, min(origins, key=_ORIGINS.index) or "supplied")
+    per_metre = value != "travel_time_s"
+    layers.add(Layer(chains, functions, day_function, per_metre, key_floor, key_spread, origin))
+
+
+def _check_version(rows: Rows) -> None:
+    newer = rows.numbers("version", True) > VERSION
+    rows.reject_cells(newer, "version", f"is newer than {VERSION}; upgrade Tidepath")
+
+
+def _origins(rows: Rows) -> set[str]:
+    origins = [text.lower() for text in rows.texts("origin")]
+    rows.reject_cells(
+        ~np.isin(origins, _ORIGINS), "origin", "is not supplied, modelled or generated"
+    )
+    return set(origins)
+
+
+def _times_of_day(rows: Rows) -> F64:
+    name = "time_of_day" if rows.table.has("time_of_day") else "hour"
+    if not rows.table.has(name):
+        return np.zeros(len(rows))
+    if name == "hour" and ":" not in rows.cells(name)[0]:
+        return 3600 * rows.numbers(name, False, 0, 24) % DAY_S
+    return np.array(rows.parsed(name, parse_clock, math.nan), np.float64) % DAY_S
+
+
+def _functions(
+    table: Table, lines: I64, series: I64, time_s: F64, values: F64
+) -> tuple[Functions, I64]:
+    """A function per road and group of days, and which one each road has on each weekday."""
+    order = np.lexsort((time_s, series))
+    repeats = (np.diff(series[order], prepend=-1) == 0) & (np.diff(time_s[order], prepend=-1) == 0)
+    if (clash := repeats & (np.diff(values[order], prepend=-1) != 0)).any():
+        earlier, later = lines[order[clash.argmax() - 1 :][:2]].tolist()
+        cause = f"line {earlier} gives another value for the same road, day_type and time_of_day"
+        raise FileError(table.name, ". ".join(filter(None, [cause, table.unused_note()])), later)
+    order = order[~repeats]
+    distinct, starts = np.unique(series[order], return_index=True)
+    key, group = np.divmod(distinct, len(DAY_GROUPS))
+    day_function = np.full((key[-1] + 1, 7), -1, np.int64)
+    for at, days in enumerate(DAY_GROUPS.values()):
+        own = np.flatnonzero(group == at)[:, None]
+        day_function[key[own], days] = own
+    return Functions(np.append(starts, len(order)), time_s[order], values[order]), day_function

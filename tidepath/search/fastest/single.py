@@ -1,0 +1,143 @@
+"""One point-to-point search, up to its unpacked path, in one compiled call."""
+
+from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tidepath.compiled.arrays import F32, F64, I32
+from tidepath.compiled.jit import loop, step
+from tidepath.compiled.pinning import pin
+from tidepath.core.graph import Graph
+from tidepath.core.hierarchy import Options, PointIndex
+from tidepath.core.landmarks import Landmarks, no_landmarks
+from tidepath.core.live import Traffic
+from tidepath.core.network import Moves
+from tidepath.search.costs import Costs
+from tidepath.search.fastest.astar import Search, advance, begin, local_id_of
+from tidepath.search.fastest.phases import run_two_phases
+from tidepath.search.space import Space
+from tidepath.search.unpacking import unpack
+from tidepath.search.virtual_arcs import (
+    Anchors,
+    VirtualArcs,
+    cross_virtual_arc,
+    direct_virtual_arcs,
+    leaving_virtual_arcs,
+    reaching_virtual_arcs,
+)
+
+Algorithm = Literal["tdcalt", "tdalt", "alt", "dijkstra"]
+
+
+class Setup(NamedTuple):
+    graph: Graph
+    costs: Costs
+    landmarks: Landmarks
+    point_index: PointIndex
+    options: Options
+    link_floor_s: F32
+
+
+_SETUPS: WeakKeyDictionary[Traffic, dict[tuple[Algorithm, bool], Setup]] = WeakKeyDictionary()
+
+
+def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
+    setups = _SETUPS.setdefault(traffic, {})
+    if (algorithm, backward) not in setups:
+        network, contracted = traffic.network, algorithm == "tdcalt"
+        graph = network.hierarchy.graph if contracted else network.plain
+        landmarks = network.core_landmarks if contracted else network.plain_landmarks
+        setup = Setup(
+            graph.reversed() if backward else graph,
+            Costs(
+                traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward
+            ),
+            no_landmarks() if algorithm == "dijkstra" else landmarks,
+            network.hierarchy.point_index,
+            network.hierarchy.options,
+            network.roads.link_floor_s,
+        )
+        setups[algorithm, backward] = pin(setup)
+    return setups[algorithm, backward]
+
+
+class Found(NamedTuple):
+    promised: float  # the label that the search ended with
+    label: float  # the same path's, link by link
+    settled: int
+    first_virtual_arc: int  # -1 where the last virtual arc is the whole path
+    moves: int
+    last_virtual_arc: int
+
+
+@loop
+def find(
+    setup: Setup,
+    space: Space,
+    leave_link: I32,
+    leave_share: F64,
+    reach_link: I32,
+    reach_share: F64,
+    leave_state: int,
+    reach_state: int,
+    label: float,
+    k: float,
+    phased: bool,
+) -> tuple[float, float, int, int, int, int]:
+    """Takes and gives no named tuples, which are slow to pass between Python and a kernel."""
+    search = Search(setup.graph, setup.costs, setup.landmarks, setup.point_index, space)
+    origin, destination = Anchors(leave_link, leave_share), Anchors(reach_link, reach_share)
+    moves, floor_s, virtual_arcs = setup.costs.moves, setup.link_floor_s, space.virtual_arcs
+    left = leaving_virtual_arcs(origin, moves, floor_s, virtual_arcs)
+    reached = left + reaching_virtual_arcs(destination, moves, floor_s, virtual_arcs[left:])
+    if leave_state >= 0:
+        virtual_arcs[0].state = leave_state
+    if reach_state >= 0:
+        reached = _keep_virtual_arcs_into(reach_state, reach_link[0], moves, virtual_arcs, left)
+    end = reached + direct_virtual_arcs(origin, destination, floor_s, virtual_arcs[reached:])
+    starts, goals = range(0, left), range(left, reached)
+    if search.costs.backward:
+        starts, goals = goals, starts
+    begin(search, label, 1.0 if phased else k, starts, goals, range(reached, end))
+    if phased:
+        run_two_phases(search, label, k)
+    advance(search, 2**62, phased)
+    return _retrace(search, setup.options, label)
+
+
+@step
+def _keep_virtual_arcs_into(
+    state: int, link: int, moves: Moves, virtual_arcs: VirtualArcs, first: int
+) -> int:
+    """Of the virtual arcs onto a link, keep those into the state. Returns their end."""
+    end = first
+    for at in range(moves.first_of_link[link + 1] - moves.first_of_link[link]):
+        if moves.head[moves.of_link[moves.first_of_link[link] + at]] == state:
+            virtual_arcs[end] = virtual_arcs[first + at]
+            end += 1
+    return end
+
+
+@step
+def _retrace(
+    search: Search, options: Options, label: float
+) -> tuple[float, float, int, int, int, int]:
+    space, costs = search.space, search.costs
+    counters = space.counters[0]
+    last = counters.best_virtual_arc
+    if last < 0 or space.virtual_arcs[last].state < 0:
+        return counters.best, counters.best, counters.settled, -1, 0, last
+    depth, parent = 0, space.labels[local_id_of(search, space.virtual_arcs[last].state)].parent
+    while parent >= 0:
+        space.stack[depth] = parent
+        depth += 1
+        parent = space.labels[local_id_of(search, search.graph.backward.far[parent])].parent
+    first = -1 - parent
+    label = cross_virtual_arc(costs, space.virtual_arcs, first, label)
+    count, label = unpack(
+        costs, options, search.graph.floor_s, space.stack, depth, label, space.path
+    )
+    if label < np.inf:
+        label = cross_virtual_arc(costs, space.virtual_arcs, last, label)
+    return counters.best, label, counters.settled, first, count, last

@@ -1,0 +1,1 @@
+"""The many-to-many search behind matrices."""

@@ -1,0 +1,1 @@
+"""The profile search: travel time as a function of the departure."""

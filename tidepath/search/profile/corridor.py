@@ -1,0 +1,75 @@
+"""Cuts out the subgraph that one trip can use, for the profile search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tidepath.compiled.arrays import F64, I32, indices
+from tidepath.compiled.heap import Heap, new_heap, pop, push
+from tidepath.compiled.jit import loop
+from tidepath.compiled.pinning import pin
+from tidepath.core.graph import Graph, plain_graph
+from tidepath.core.live import Traffic
+from tidepath.network.location import Location
+from tidepath.search.costs import VIRTUAL_ARC, Costs
+from tidepath.search.ends import arcs_from, pack_ends, states_above
+from tidepath.search.virtual_arcs import VirtualArcs, direct_virtual_arcs
+
+ORIGIN, DESTINATION = 0, 1
+
+
+class Corridor(NamedTuple):
+    graph: Graph  # states and arcs have numbers of their own
+    arc: I32  # per arc: the network's, or the complement of a virtual arc's place
+    virtual_arcs: VirtualArcs
+    costs: Costs
+    from_origin_s: F64  # per state, over floors
+
+
+def new_corridor(
+    traffic: Traffic, origin: Location, destination: Location, contracted: bool
+) -> Corridor:
+    """The climb, the core and the descent; or, unless `contracted`, all of the plain graph."""
+    network = traffic.network
+    whole = network.hierarchy.graph if contracted else network.plain
+    leaving = pack_ends(network, [origin], leaving=True)
+    reaching = pack_ends(network, [destination], leaving=False)
+    directs = np.empty(len(origin.leave_link), VIRTUAL_ARC)
+    count = direct_virtual_arcs(
+        leaving.anchors, reaching.anchors, network.roads.link_floor_s, directs
+    )
+    virtual_arcs = np.concatenate([leaving.virtual_arcs, reaching.virtual_arcs, directs[:count]])
+    starts, goals = leaving.virtual_arcs["state"], reaching.virtual_arcs["state"]
+
+    climb = states_above(whole.forward, whole.core_size, starts)
+    descent = states_above(whole.backward, whole.core_size, goals)
+    climb[: whole.core_size], descent[: whole.core_size] = True, False
+    upward = arcs_from(whole.forward, np.flatnonzero(climb))
+    arcs = np.concatenate([upward, arcs_from(whole.backward, np.flatnonzero(descent))])
+
+    # The two ends take the numbers below all states, and so come first in the new ones.
+    tail = [whole.backward.far[arcs], np.full(len(starts), -2), goals, np.full(count, -2)]
+    head = [whole.forward.far[arcs], starts, np.full(len(goals) + count, -1)]
+    states, numbers = np.unique(np.concatenate([[-2, -1], *tail, *head]), return_inverse=True)
+    tails, heads = numbers[2:].astype(np.int32).reshape(2, -1)
+    floor_s = np.concatenate([whole.floor_s[arcs], virtual_arcs["floor_s"]], dtype=np.float32)
+    graph = plain_graph(tails, heads, floor_s, len(states))
+    from_origin_s = np.full(len(states), np.inf)
+    _search_floors(graph, from_origin_s, new_heap(len(states)))
+    costs = Costs(traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, False)
+    numbered = np.concatenate([arcs, ~indices(virtual_arcs)])
+    return pin(Corridor(graph, numbered, virtual_arcs, costs, from_origin_s))
+
+
+@loop
+def _search_floors(graph: Graph, distance_s: F64, queue: Heap) -> None:
+    side = graph.forward
+    distance_s[ORIGIN] = 0
+    push(queue, ORIGIN, 0.0)
+    while queue.size[0] > 0:
+        state = pop(queue)
+        for arc in side.arc[side.first[state] : side.first[state + 1]]:
+            far, through = side.far[arc], distance_s[state] + graph.floor_s[arc]
+            if through < distance_s[far]:
+                distance_s[far] = through
+                push(queue, far, through)

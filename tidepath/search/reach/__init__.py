@@ -1,0 +1,1 @@
+"""The one-to-all search behind isochrones."""

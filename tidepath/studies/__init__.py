@@ -1,0 +1,1 @@
+"""Offline analyses that stand on the router: assignment, the FIFO audit and timed batches."""

@@ -1,0 +1,1 @@
+"""Reading and polling feeds, and placing their rows on roads."""

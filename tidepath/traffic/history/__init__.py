@@ -1,0 +1,1 @@
+"""Typical profiles from what was measured in the past."""

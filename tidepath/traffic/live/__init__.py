@@ -1,0 +1,1 @@
+"""The updater's state: observations, forecasts, refits and incidents."""

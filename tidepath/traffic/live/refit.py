@@ -1,0 +1,97 @@
+"""Refits the curves of many segments to their points, by least squares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tidepath.compiled.arrays import F64, offsets
+from tidepath.core.network import Network
+from tidepath.errors import LimitError
+from tidepath.functions.batch import Functions
+from tidepath.functions.fit import fit_open
+from tidepath.traffic.live.curves import BREAKPOINT, Edits, as_functions
+from tidepath.traffic.live.forecast import Points
+from tidepath.traffic.live.observations import floors_s, link_shares
+from tidepath.traffic.live.runs import Runs
+from tidepath.traffic.live.windows import SAMPLE_COLUMNS, Job, Plan, Scratch, plan_windows
+
+DEFAULT_THRESHOLD = 0.05
+MOST_BREAKPOINTS = 16_000_000  # in one update
+
+_MOST_VALUE_S = 1e6  # that query servers take
+_SEGMENTS_AT_A_TIME = 8192
+_SAMPLES_AT_A_TIME = 1 << 16
+
+
+def refit(network: Network, points: Runs, curves: Runs, now: float, threshold: float) -> Edits:
+    """The edits after which each curve is within `threshold` of its points' forecast.
+
+    `points` and `curves` are of the same segments. Those that fit already get no edit.
+    """
+    window = np.empty((len(points.segments), 2))
+    floors = floors_s(network.roads, points.segments)
+    counts, pieces = [np.empty(0, np.int64)], [np.empty(0, BREAKPOINT)]
+    done = total = 0
+    for plan in plans(network, points, curves, now, threshold, window):
+        fitted = fit_open(plan.grid, plan.samples, plan.weight, 0.0)
+        sizes = np.diff(fitted.first)
+        piece = np.empty(len(fitted.time_s), BREAKPOINT)
+        piece["time_s"] = fitted.time_s
+        piece["value_s"] = np.clip(
+            fitted.value_s, np.repeat(floors[done:][: len(sizes)], sizes), _MOST_VALUE_S
+        )
+        counts.append(sizes)
+        pieces.append(piece)
+        done, total = done + len(sizes), total + len(piece)
+        if total > MOST_BREAKPOINTS:
+            raise LimitError(f"the feed needs over {MOST_BREAKPOINTS:,} breakpoints; send less")
+    edited = ~np.isnan(window[:, 0])
+    first = offsets(np.concatenate(counts)[edited])
+    return Edits(Runs(points.segments[edited], first, np.concatenate(pieces)), window[edited])
+
+
+def plans(
+    network: Network, points: Runs, curves: Runs, now: float, threshold: float, window: F64
+) -> Iterator[Plan]:
+    """The least-squares problems, for one batch of segments after another. Fills `window`."""
+    job = _job(network, points, curves, now, threshold)
+    done, room = 0, 1024
+    while done < len(job.link):
+        end = min(len(job.link), done + _SEGMENTS_AT_A_TIME)
+        size = max(room, _SAMPLES_AT_A_TIME)
+        grid, samples = (
+            Functions(np.zeros(end - done + 1, np.int64), np.empty(size), np.empty(size))
+            for _ in range(2)
+        )
+        plan = Plan(window, grid, samples, np.empty(size))
+        scratch = Scratch(*(np.empty((room, width)) for width in (3, 2, 2, SAMPLE_COLUMNS)))
+        batch = job._replace(link=job.link[:end])
+        count = plan_windows(network.typical, batch, done, plan, scratch) - done
+        if count == 0:
+            room *= 4
+            continue
+        done += count
+        weight = plan.weight[: samples.first[count]]
+        yield Plan(window, _first(grid, count), _first(samples, count), weight)
+
+
+def _first(functions: Functions, count: int) -> Functions:
+    end = functions.first[count]
+    return Functions(functions.first[: count + 1], functions.time_s[:end], functions.value_s[:end])
+
+
+def _job(network: Network, points: Runs, curves: Runs, now: float, threshold: float) -> Job:
+    roads, segments = network.roads, points.segments
+    time_s, received_s, value_s = (
+        points.rows[name].astype(np.float64) for name in ("time_s", "received_s", "value_s")
+    )
+    return Job(
+        roads.segment_link[segments],
+        link_shares(roads, segments),
+        floors_s(roads, segments),
+        Points(points.first.copy(), time_s, received_s, value_s, points.rows["kind"].copy()),
+        curves.first,
+        np.column_stack(as_functions(curves)[1:]),
+        float(now),
+        float(threshold),
+    )
