@@ -32,6 +32,8 @@ from tidepath.cli import app
 from tidepath.readers.demo import EXAMPLE_TRIP
 from tidepath.traffic.log.embedded import EmbeddedRedis
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 TRIP = dict(zip(("from", "to"), EXAMPLE_TRIP, strict=True))
 

@@ -8,6 +8,8 @@ import pytest
 import tidepath
 from tests.asgi import query_client
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

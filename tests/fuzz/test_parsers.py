@@ -33,6 +33,8 @@ from tidepath.traffic.feeds.probes import read_probes
 from tidepath.traffic.history.typical_fit import fit_typical
 from tidepath.traffic.log.entries import Entry
 
+pytestmark = pytest.mark.slow
+
 ROME, PLAIN = ZoneInfo("Europe/Rome"), TableOptions()
 HOURS = ",".join(["30", "45"] * 12)
 NODES = "node_id,lat,lon\n1,52.5,13.4\n2,52.5,13.401\n3,52.501,13.401\n"

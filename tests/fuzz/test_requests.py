@@ -16,6 +16,8 @@ from tidepath.core.prepare import prepare
 from tidepath.readers.demo import demo_city
 from tidepath.router import Router
 
+pytestmark = pytest.mark.slow
+
 _FLOATS = (0, -1, 5e-324, 1e-9, 0.5, 359.9, 86_400, 1e6, 1e18, 1e308, -1e308, math.nan, math.inf)
 _PLACES = ("nan,nan", "inf,0", "180,90", "-180,-90", "0,0", "1e308,1e308", FROM, [math.nan, 55])
 VALUES = (

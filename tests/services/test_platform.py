@@ -18,6 +18,8 @@ from tests.running import build_grid, client, eventually, running_platform, tcp_
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.embedded import EmbeddedRedis
 
+pytestmark = pytest.mark.slow
+
 REPLICAS = ("query-1", "query-2")
 TRIP = {"from": "node:143", "to": "node:144"}
 WAYS_IN = [[143, 144], [132, 144]]

@@ -5,10 +5,13 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import pytest
 from numba.extending import is_jitted
 from tidepath.services import warm_up_tasks
 
 from tests.running import START_S
+
+pytestmark = pytest.mark.slow
 
 NOT_SERVED = ("tidepath.readers", "tidepath.functions.blend", "tidepath.functions.fit")
 

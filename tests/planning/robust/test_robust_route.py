@@ -74,6 +74,7 @@ def test_both_methods_equal_brute_force(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_each_method_is_exact_without_the_cuts_before_it(method):
     model = grid_model(4, constant)
     router = model.router()

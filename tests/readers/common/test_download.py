@@ -8,6 +8,8 @@ from tidepath.errors import FileError
 from tidepath.readers.common import download
 from tidepath.readers.detect import read_dataset
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):

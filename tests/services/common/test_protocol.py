@@ -10,6 +10,8 @@ from starlette.responses import Response
 from tidepath.services.common.protocol import Protocol
 from uvicorn.server import ServerState
 
+pytestmark = pytest.mark.slow
+
 OFFER = b"Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAA\r\n"
 
 

@@ -15,6 +15,8 @@ from tidepath.services.launcher import balancer
 
 from tests.running import client, eventually, free_port, running
 
+pytestmark = pytest.mark.slow
+
 
 class StandIn(ThreadingHTTPServer):
     request_queue_size = 128

@@ -21,6 +21,8 @@ from tests.running import (
     running_platform,
 )
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 
 

@@ -15,6 +15,8 @@ from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def redis(tmp_path):

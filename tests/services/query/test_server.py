@@ -29,6 +29,8 @@ from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
 
+pytestmark = pytest.mark.slow
+
 ROUTE = "/v1/route?from=node:1&to=node:2"
 
 

@@ -6,12 +6,15 @@ import threading
 from contextlib import suppress
 
 import httpx
+import pytest
 
 from tests.running import eventually
 from tidepath.core.storage import save
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.log.store import TrafficLog
+
+pytestmark = pytest.mark.slow
 
 OBSERVATIONS, INCIDENTS = "/v1/traffic/observations", "/v1/traffic/incidents"
 SLOW = {"links": [[4, 5]], "speed_kmh": 9}

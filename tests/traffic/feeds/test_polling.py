@@ -10,6 +10,8 @@ from tidepath.errors import FileError
 from tidepath.traffic.feeds.polling import Poller, Source, read_sources, unlist_other_feeds
 from tidepath.traffic.log.presence import read_feeds
 
+pytestmark = pytest.mark.slow
+
 BODY = b"a,b,speed\n1,2,9\n"
 COLUMNS = {"from_node": "a", "to_node": 2, "speed_kmh": "speed"}
 

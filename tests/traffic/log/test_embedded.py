@@ -7,6 +7,8 @@ from tidepath.errors import FileError, InputError
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.embedded import EmbeddedRedis
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["a b%20?#", "deep" * 40])
 def test_the_server_is_durable_and_private_wherever_its_folder_is(tmp_path, name):

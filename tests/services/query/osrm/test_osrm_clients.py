@@ -19,6 +19,8 @@ from benchmarks.simulated_traces import with_noise
 from tidepath.network.roads import distances_m
 from tidepath.readers.demo import EXAMPLE_TRIP
 
+pytestmark = pytest.mark.slow
+
 ENDS = [[float(degrees) for degrees in place.split(",")] for place in EXAMPLE_TRIP]
 RUSH_HOUR, NIGHT = "2026-05-04T08:00:00+00:00", "2026-05-04T03:00:00+00:00"
 PACKAGES = ("leaflet@1.9.4", "leaflet-routing-machine@3.2.12")

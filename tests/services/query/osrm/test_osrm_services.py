@@ -120,6 +120,7 @@ def test_a_network_without_coordinates_says_so(send):
     assert (answer.status_code, answer.json()["code"]) == (400, "NoSegment")
 
 
+@pytest.mark.slow
 def test_no_mixture_of_odd_values_gives_a_server_error(send, town):
 
     rng, codes = random.Random(6), set()
