@@ -69,6 +69,8 @@ class Parts:
             TOKEN=self.token,
             STATE=self._state / "updater",
             FEEDS=settings.feeds and settings.feeds.absolute(),
+            ARCHIVE=settings.archive and settings.archive.absolute(),
+            ARCHIVE_MB=settings.archive_mb,
             SIMULATE=settings.simulate,
         )
         base_map = {"BASE_MAP": settings.base_map, "BASE_MAP_CREDIT": settings.base_map_credit}

@@ -16,6 +16,8 @@ class Settings:
     token: str | None
     feeds: Path | None
     simulate: bool
+    archive: Path | None
+    archive_mb: float
     webhook: str | None
     rate_limit: int
     profiles: Sequence[str] | None

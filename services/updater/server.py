@@ -13,6 +13,7 @@ from tidepath.errors import InputError
 from tidepath.traffic.feeds.polling import Poller, read_sources, unlist_other_feeds
 from tidepath.traffic.feeds.simulation import Simulation, end_simulation
 from tidepath.traffic.feeds.warm_up import warm_up
+from tidepath.traffic.history.archive import Archive
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.log.store import TrafficLog
@@ -42,6 +43,8 @@ class Settings:
     feeds: Path | None
     simulate: bool
     threshold: float
+    archive: Path | None
+    archive_mb: float
     log_level: str
 
 
@@ -59,8 +62,10 @@ def serve(settings: Settings) -> None:
             redis = stack.enter_context(EmbeddedRedis(state / "redis"))
             url = redis.url
             _log.info("started Redis; give query servers its URL", extra={"redis_url": url})
+        archive = settings.archive and Archive(settings.archive, 1e6 * settings.archive_mb)
+        log = TrafficLog(stack.enter_context(connect(url)))
         updater = Updater(
-            network, TrafficLog(stack.enter_context(connect(url))), settings.threshold
+            network, log, settings.threshold, on_observed=archive.add if archive else None
         )
         warm_up(updater.live)
         upkeep = Upkeep(updater, settings.folder, redis)
@@ -76,6 +81,9 @@ def serve(settings: Settings) -> None:
         feeds.append(
             Simulation(updater).run if settings.simulate else partial(end_simulation, updater)
         )
+        if archive:
+            feeds.append(archive.run)
+            stack.callback(archive.flush)
         for work in feeds:
             threading.Thread(target=work, args=[stopping], name="feed", daemon=True).start()
         run(create_app(updater, token, upkeep.is_healthy), listener)

@@ -25,6 +25,13 @@ BaseMapCreditOption = Annotated[str, typer.Option(help="The credit that the base
 RedisUrlOption = Annotated[
     str | None, typer.Option(metavar="URL", help="The Redis that holds the traffic log.")
 ]
+ArchiveOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Keep the observations here, for `tidepath fit`.")
+]
+ArchiveSizeOption = Annotated[
+    float, typer.Option(min=0.001, metavar="MB", help="Beyond this the oldest of them are dropped.")
+]
+ARCHIVE_MB = 2000
 WebhookOption = Annotated[
     str | None, typer.Option(metavar="URL", help="Gets a POST when the fleet's alerts change.")
 ]

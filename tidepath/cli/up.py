@@ -9,6 +9,9 @@ import typer
 
 from tidepath.cli.display import say, shown_progress
 from tidepath.cli.serving import (
+    ARCHIVE_MB,
+    ArchiveOption,
+    ArchiveSizeOption,
     BaseMapCreditOption,
     BaseMapOption,
     HostOption,
@@ -55,6 +58,8 @@ def up(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Make up live traffic, to try things.")
     ] = False,
+    archive: ArchiveOption = None,
+    archive_mb: ArchiveSizeOption = ARCHIVE_MB,
     webhook: WebhookOption = None,
     rate_limit: RateLimitOption = _RATE_LIMIT,
     profiles: Annotated[

@@ -6,6 +6,9 @@ from typing import Annotated
 import typer
 
 from tidepath.cli.serving import (
+    ARCHIVE_MB,
+    ArchiveOption,
+    ArchiveSizeOption,
     HostOption,
     LogLevelOption,
     NetworkArgument,
@@ -42,6 +45,8 @@ def updater(
         float,
         typer.Option(min=0, max=0.1, help="A link that fits a report this well is not refitted."),
     ] = 0.05,
+    archive: ArchiveOption = None,
+    archive_mb: ArchiveSizeOption = ARCHIVE_MB,
     log_level: LogLevelOption = "info",
 ) -> None:
     """Take traffic feeds and incidents, and pass them on to the query servers."""

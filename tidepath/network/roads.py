@@ -40,6 +40,7 @@ class LinkFlag(IntFlag):
     TOLL = 8
     TUNNEL = 16
     BRIDGE = 32
+    SIGNAL = 64  # it ends at a traffic signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from tidepath.core.network import Network
 from tidepath.errors import FileError, UnavailableError
 from tidepath.traffic.live.incidents import IncidentRequest, new_incident_id, post
-from tidepath.traffic.live.observations import LiveNetwork, Reading
+from tidepath.traffic.live.observations import LiveNetwork, Observations, Reading
 from tidepath.traffic.live.receipts import Receipt, RejectedRowsError, receipt_for
 from tidepath.traffic.live.refit import DEFAULT_THRESHOLD
 from tidepath.traffic.live.state import Outcomes, TrafficState
@@ -44,7 +44,9 @@ class Updater:
         log: TrafficLog,
         threshold: float = DEFAULT_THRESHOLD,
         clock: Callable[[], float] = time.time,
+        on_observed: Callable[[Network, Observations], None] | None = None,
     ) -> None:
+        self._on_observed = on_observed
         self.live, self.log, self.clock = LiveNetwork(network), log, clock
         self.state = TrafficState(network, threshold)
         self._mark: Mark | None = None  # the place in the log that `state` reflects
@@ -90,6 +92,8 @@ class Updater:
             return update
 
         version = self._write(plan)
+        if self._on_observed and kind != "simulated":
+            self._on_observed(live.network, reading.observations)
         receipt = receipt_for(reading, version, outcomes)
         counts = {"accepted": receipt.accepted, "rejected": receipt.rejected}
         seen = {"seen_s": time.time()} if receipt.accepted or not reading.rows else {}

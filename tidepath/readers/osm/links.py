@@ -22,7 +22,6 @@ class Streets:
     node_access: U8
     node_streets: I64  # how many streets meet there; 0 at a shape node
     link_twin: I32  # the same street the other way, or -1
-    link_ends_at_signal: Bools
     link_starts_way: Bools
     link_ends_way: Bools
 
@@ -62,6 +61,8 @@ def build_streets(extract: Extract, config: Config, report: Counter[str]) -> Str
     street, side = np.nonzero(is_open)
     backward, start, end = side == 1, first_piece[street], first_piece[street + 1]
     roads = _roads(extract, pieces, start, end, backward, sides[pieces.way[start], side])
+    stops = np.where(backward, stops_backward[roads.link_head], stops_forward[roads.link_head])
+    roads.link_flags[stops] |= int(LinkFlag.SIGNAL)
 
     link = np.arange(len(street))
     at_way_start, at_way_end = starts_way[start], np.append(starts_way, True)[end]
@@ -70,7 +71,6 @@ def build_streets(extract: Extract, config: Config, report: Counter[str]) -> Str
         node_access,
         np.where(is_cut, meeting, 0),
         np.where(is_open[street].all(axis=1), link + 1 - 2 * side, -1).astype(np.int32),
-        np.where(backward, stops_backward[roads.link_head], stops_forward[roads.link_head]),
         np.where(backward, at_way_end, at_way_start),
         np.where(backward, at_way_start, at_way_end),
     )

@@ -90,7 +90,7 @@ def move_delays(
     circling = roads.link_flags[moves.before] & roads.link_flags[moves.after] & LinkFlag.ROUNDABOUT
     turn_s[is_bend | (circling != 0)] = 0
     turn_s[moves.turns_back] = delays_s["u_turn"]
-    signal_s = streets.link_ends_at_signal[moves.before] * delays_s["signal"]
+    signal_s = (roads.link_flags[moves.before] & LinkFlag.SIGNAL != 0) * delays_s["signal"]
     return np.asarray(np.round(turn_s + signal_s, 1), np.float32)
 
 

@@ -27,6 +27,9 @@ from tidepath.tables.dates import END_S, are_dates_with_hours, date_order, needs
 from tidepath.tables.reader import NO_ID, Rows, Table, TableOptions, open_table, read_table
 from tidepath.tables.streams import plain_name
 
+VERSION = 1  # of the updater's archive
+ARCHIVE_FILES = "????-??-??/[0-2][0-9][0-5][0-9]-????????.csv.gz"
+
 UNITS = {"s": "travel_time_s", "kmh": "speed_kmh", "mph": "speed_mph"}
 _KEY_COLUMNS = (*ROAD_COLUMNS, "sensor")
 _UNITLESS = {"s": ("travel_time", "value"), "kmh": ("speed", "value"), "mph": ("speed", "value")}
@@ -56,7 +59,8 @@ class History:
     """Each iteration reads the files anew, and counts what it had to leave out."""
 
     def __init__(self, paths: Sequence[Path], zone: tzinfo, options: HistoryOptions) -> None:
-        self._paths, self._zone, self._options = paths, zone, options
+        self._paths = [file for path in paths for file in _files(path)]
+        self._zone, self._options = zone, options
         self.index = KeyIndex(())
         self.per_metre = False
         self.without_data = self.rejected = 0
@@ -78,7 +82,7 @@ class History:
         unit = self._options.unit
         return open_table(
             path,
-            optional=("time", *VALUE_COLUMNS, *_KEY_COLUMNS),
+            optional=("time", "version", *VALUE_COLUMNS, *_KEY_COLUMNS),
             aliases=KEY_ALIASES | ({UNITS[unit]: _UNITLESS[unit]} if unit else {}),
             options=self._options.table,
             collect=True,
@@ -102,6 +106,8 @@ class History:
         self._agree(table, names or ["sensor"], value != "travel_time_s")
         count = 0
         for rows in table.chunks():
+            if path.match(ARCHIVE_FILES) and (rows.numbers("version", True) > VERSION).any():
+                raise FileError(path, f"its version is newer than {VERSION}; upgrade Tidepath")
             self._find_date_order(rows, path)
             time_s = self._times(rows, count)
             count += len(rows)
@@ -169,6 +175,16 @@ class History:
             if self.per_metre
             else values
         )
+
+
+def _files(path: Path) -> list[Path]:
+    """A folder is the updater's archive, or one day of it."""
+    if not path.is_dir():
+        return [path]
+    files = sorted([*path.glob(ARCHIVE_FILES), *path.glob(Path(ARCHIVE_FILES).name)])
+    if not files:
+        raise FileError(path, "this folder holds no archive of observations; name the tables in it")
+    return files
 
 
 def _key_names(table: Table) -> list[str]:

@@ -12,7 +12,7 @@ from tidepath.functions.fit import fit_open
 from tidepath.traffic.live.curves import BREAKPOINT, Edits, as_functions
 from tidepath.traffic.live.forecast import Points
 from tidepath.traffic.live.observations import floors_s, link_shares
-from tidepath.traffic.live.runs import Runs
+from tidepath.traffic.live.runs import Runs, RunStore
 from tidepath.traffic.live.windows import SAMPLE_COLUMNS, Job, Plan, Scratch, plan_windows
 
 DEFAULT_THRESHOLD = 0.05
@@ -23,7 +23,14 @@ _SEGMENTS_AT_A_TIME = 8192
 _SAMPLES_AT_A_TIME = 1 << 16
 
 
-def refit(network: Network, points: Runs, curves: Runs, now: float, threshold: float) -> Edits:
+def refit(
+    network: Network,
+    points: Runs,
+    curves: Runs,
+    now: float,
+    threshold: float,
+    earlier: RunStore | None = None,
+) -> Edits:
     """The edits after which each curve is within `threshold` of its points' forecast.
 
     `points` and `curves` are of the same segments. Those that fit already get no edit.

@@ -137,7 +137,8 @@ class TrafficState:
         return fresh
 
     def _with_points(self, points: Runs, now: float) -> Update:
-        edits = refit(self.network, points, self._curves.get(points.segments), now, self.threshold)
+        curves = self._curves.get(points.segments)
+        edits = refit(self.network, points, curves, now, self.threshold, self._points)
         return Update(points, edits, self._closures(points))
 
     def _closures(self, points: Runs) -> dict[str, Posted | None]:
