@@ -18,7 +18,7 @@ PEERS_PYTHON ?= python3.12
 
 # make run [MAP=file-or-URL] [PORT=8000] [OPTIONS='--replicas 3']
 run: .venv/runtime
-	@exec $(BIN)/tidepath up $(if $(MAP),"$(MAP)",demo --simulate) $(if $(PORT),--port $(PORT)) $(OPTIONS)
+	@exec $(BIN)/tidepath up $(if $(MAP),"$(MAP)" --estimated-traffic,demo --simulate) $(if $(PORT),--port $(PORT)) $(OPTIONS)
 
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

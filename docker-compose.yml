@@ -45,7 +45,7 @@ x-service: &service
 services:
   build:
     <<: *tidepath
-    command: [tidepath, build, "${MAP:-demo}", --out, /data/network]
+    command: [tidepath, build, "${MAP:-demo}", --estimated-traffic, --out, /data/network]
     volumes:
       - network:/data
       - cache:/cache

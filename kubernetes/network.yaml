@@ -26,7 +26,8 @@ spec:
       containers:
         - name: build
           image: tidepath
-          command: [tidepath, build, demo, --out, /data/network]  # a map's URL in place of demo
+          # A map's URL in place of demo.
+          command: [tidepath, build, demo, --estimated-traffic, --out, /data/network]
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           volumeMounts:
             - {name: network, mountPath: /data}

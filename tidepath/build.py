@@ -19,7 +19,9 @@ from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
 from tidepath.readers.common.options import Note, ReadOptions, unheard
 from tidepath.readers.detect import DEMO, local_file, locate, read_dataset
+from tidepath.readers.osm.config import Config, read_config
 from tidepath.readers.profiles.day_types import with_day_types
+from tidepath.readers.profiles.estimate import can_estimate, with_estimate
 from tidepath.readers.profiles.files import DEFAULT_TOLERANCE, with_profiles
 from tidepath.readers.profiles.rush_hours import with_rush_hours
 from tidepath.tables.reader import TableOptions
@@ -42,6 +44,7 @@ class BuildOptions:
     holiday_region: str | None = None
     holiday_dates: tuple[date, ...] = ()
     limits: Limits = field(default_factory=Limits)
+    estimated_traffic: bool = False
 
     def __post_init__(self) -> None:
         """Refuse now what would otherwise be refused after a long read."""
@@ -112,11 +115,25 @@ def _dataset(source: str | Path, options: BuildOptions, progress: Progress, note
             raise InputError(f"{dataset.name} has traffic of its own; drop --generated-traffic")
         progress("Generating rush hours")
         dataset = with_rush_hours(dataset, options.seed)
+    if options.estimated_traffic:
+        dataset = _estimated(dataset, options.read.config, progress, note)
     if options.profiles:
         paths = [Path(one) for one in options.profiles]
         settings = options.profile_table, options.profile_tolerance
         dataset = with_profiles(dataset, paths, *settings, progress, note)
     return with_day_types(dataset, options.day_types)
+
+
+def _estimated(dataset: Dataset, config: Path | None, progress: Progress, note: Note) -> Dataset:
+    """The estimate is the last resort, so it can be asked for whatever the input."""
+    if dataset.profiles:
+        note(f"{dataset.name} has traffic already, so none is estimated.")
+    elif not can_estimate(dataset.roads):
+        note(f"{dataset.name} has no coordinates, so its traffic cannot be estimated.")
+    else:
+        progress("Estimating traffic")
+        return with_estimate(dataset, (read_config(config) if config else Config()).estimate)
+    return dataset
 
 
 def _check_writable(folder: Path) -> None:

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 
@@ -105,10 +106,13 @@ def _prepare(settings: Settings) -> Path:
         if path and (path.name == FILE_NAME or (path / FILE_NAME).exists()):
             if options != BuildOptions():
                 raise InputError(f"{path} is built already; give build options to a map")
+            if settings.estimated_traffic:
+                say(f"{path} is built already, and keeps the traffic that it has.")
             open_network(path)
             warm_up(progress)
             return path
         warm_up(progress)
+        options = replace(options, estimated_traffic=settings.estimated_traffic)
         build(path or DEMO, settings.state / "network", options, progress, say, reuse=True)
     return settings.state / "network"
 

@@ -21,6 +21,7 @@ class Settings:
     webhook: str | None
     rate_limit: int
     profiles: Sequence[str] | None
+    estimated_traffic: bool
     generated_traffic: bool
     timezone: str | None
     base_map: str | None

@@ -14,6 +14,7 @@ from tidepath.cli import (
     departures,
     fit,
     isochrone,
+    learn,
     match,
     matrix,
     monitor,
@@ -40,6 +41,8 @@ app.command()(match.match)
 app.command(cls=ServiceCommand)(query.query)
 app.command(cls=ServiceCommand)(updater.updater)
 app.command(cls=ServiceCommand)(monitor.monitor)
+app.command()(learn.learn)
+app.command()(learn.evaluate)
 app.command()(fit.fit)
 app.command()(assign.assign)
 app.command()(audit.audit)

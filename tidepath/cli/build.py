@@ -20,11 +20,17 @@ if TYPE_CHECKING:
 
 _LIMITS = Limits()
 _TRAFFIC = {
-    "free_flow": "none: every road is at free flow (add --profiles FILE, or --generated-traffic)",
+    "free_flow": "none: every road is at free flow",
     "supplied": "typical profiles from the input",
+    "learned": "profiles learned from trips",
+    "estimated": "an estimate from the map, not a measurement",
     "modelled": "modelled profiles, not measured",
     "generated": "generated rush hours, not measured",
 }
+_EMPTY_ROADS = (
+    "These times are for empty roads; by day, a drive in town takes about twice as long.\n"
+    "Add --estimated-traffic for likely times, or --profiles FILE from `tidepath learn` or `fit`."
+)
 
 
 @with_input_options
@@ -55,6 +61,8 @@ def build(
         network = builder.build(source, out, settings, progress, say)
     say(f"Built {network.name} into {out} in {time.monotonic() - started:.1f} s.")
     say_facts(_summary(network, out))
+    if network.traffic_origin == "free_flow":
+        say(_EMPTY_ROADS)
     say(f"Serve it: tidepath up {shlex.quote(str(out))}")
 
 

@@ -55,6 +55,15 @@ def _settings(
         float,
         panel_option("Traffic", "PERCENT", "How far a dense profile may move as it is thinned."),
     ] = 2,
+    estimated_traffic: Annotated[
+        bool,
+        panel_option(
+            "Traffic",
+            "",
+            "Add likely speeds by the hour, from the map alone.",
+            "--estimated-traffic",
+        ),
+    ] = False,
     generated_traffic: Annotated[
         bool,
         panel_option(
@@ -81,7 +90,8 @@ def _settings(
         panel_option("Input", "osm|tpgr|dimacs|csv", "By default found from the file.", "--format"),
     ] = None,
     config: Annotated[
-        Path | None, panel_option("Input", "FILE", "OpenStreetMap: speeds and delays, in TOML.")
+        Path | None,
+        panel_option("Input", "FILE", "OpenStreetMap: speeds, delays and the estimate, in TOML."),
     ] = None,
     nodes: Annotated[
         Path | None,
@@ -121,6 +131,7 @@ def _settings(
         profile_table=replace(profile_table, column_option="profile_column"),
         profile_tolerance=profile_tolerance / 100,
         generated_traffic=generated_traffic,
+        estimated_traffic=estimated_traffic,
         seed=seed,
         timezone=timezone,
         day_types=day_types,

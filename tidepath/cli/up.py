@@ -66,6 +66,14 @@ def up(
         list[str] | None,
         typer.Option(metavar="FILE", help="Typical traffic.", rich_help_panel=_BUILDING),
     ] = None,
+    estimated_traffic: Annotated[
+        bool,
+        typer.Option(
+            "--estimated-traffic",
+            help="Add likely speeds by the hour, from the map alone.",
+            rich_help_panel=_BUILDING,
+        ),
+    ] = False,
     generated_traffic: Annotated[
         bool,
         typer.Option(

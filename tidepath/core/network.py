@@ -1,6 +1,6 @@
 """`Network`: the roads, travel times, hierarchy and landmarks that searches read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Hierarchy, Options
 from tidepath.core.landmarks import Landmarks
 from tidepath.core.limits import Limits
-from tidepath.network.dataset import TrafficOrigin
+from tidepath.network.dataset import Fades, TrafficOrigin
 from tidepath.network.roads import Roads
 from tidepath.network.time.calendar import Calendar
 from tidepath.network.time.timetable import Typical
@@ -55,6 +55,8 @@ class Network:
     hierarchy: Hierarchy
     core_landmarks: Landmarks
     build_id: str = ""  # a hash of all the rest
+    trip_spread: float = 0.0  # as in `Profiles`
+    fades: Fades = field(default_factory=Fades)
 
     @property
     def state_count(self) -> int:

@@ -17,7 +17,7 @@ from tidepath.core.shortcuts import PlainArcs
 from tidepath.core.storage import fingerprint
 from tidepath.core.typical import lay_profiles
 from tidepath.errors import InputError
-from tidepath.network.dataset import Dataset
+from tidepath.network.dataset import Dataset, Fades
 from tidepath.network.turns import Turns, free_turns
 from tidepath.progress import Progress, silent
 
@@ -68,6 +68,8 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         plain_landmarks=choose_landmarks(plain, min(limits.landmarks, _PLAIN_LANDMARKS)),
         hierarchy=hierarchy,
         core_landmarks=choose_landmarks(hierarchy.graph, limits.landmarks),
+        trip_spread=profiles.trip_spread if profiles else 0.0,
+        fades=profiles.fades if profiles else Fades(),
     )
     return replace(network, build_id=fingerprint(network))
 

@@ -28,7 +28,8 @@ from numpy.typing import NDArray
 from tidepath.core.network import Network
 from tidepath.errors import FileError
 
-FORMAT_VERSION = 2  # format 1 is the same, but stores no shortcut as a series
+# Format 1 stores no shortcut as a series. Formats 1 and 2 lack some fields, which have defaults.
+FORMAT_VERSION = 3
 FILE_NAME = "network.tidepath"
 
 _MAGIC = b"TIDEPATH"

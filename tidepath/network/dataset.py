@@ -11,7 +11,19 @@ from tidepath.network.roads import Roads
 from tidepath.network.time.calendar import Calendar
 from tidepath.network.turns import Turns
 
-TrafficOrigin = Literal["free_flow", "supplied", "modelled", "generated"]
+TrafficOrigin = Literal["free_flow", "supplied", "learned", "modelled", "estimated", "generated"]
+
+
+@dataclass(frozen=True, eq=False)
+class Fades:
+    """How the deviations of some roads develop. `traffic.live.outlook` has the model."""
+
+    segments: I32 = field(default_factory=lambda: np.empty(0, np.int32))  # ascending
+    # Per segment: its road, which is a row of the other two, and the floor that was fitted.
+    road: I32 = field(default_factory=lambda: np.empty(0, np.int32))
+    floor_s: F32 = field(default_factory=lambda: np.empty(0, np.float32))
+    weights: F32 = field(default_factory=lambda: np.empty((0, 0, 0), np.float32))  # horizon, term
+    neighbours: I32 = field(default_factory=lambda: np.empty((0, 0), np.int32))  # segments, or -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +41,9 @@ class Profiles:
     period_s: float = DAY_S  # another period counts from the Unix epoch and ignores the calendar
     # Per link, the standard deviation of its time over its typical time; NaN or empty if unknown.
     link_spread: F32 = field(default_factory=lambda: np.empty(0, np.float32))
+    # The standard deviation of the logarithm of a factor that all links of one trip share.
+    trip_spread: float = 0.0
+    fades: Fades = field(default_factory=Fades)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ from tidepath.network.snapping import Snap
 _TRAFFIC_NOTES: dict[TrafficOrigin, str] = {
     "free_flow": "No typical traffic was given: every road runs at free flow.",
     "supplied": "Typical traffic comes from the profiles that were supplied.",
+    "learned": "Typical traffic is learned from recorded trips.",
+    "estimated": "Typical traffic is an estimate from the map, not a measurement.",
     "modelled": "Typical traffic is modelled from demand, not measured.",
     "generated": "The rush hours are generated, not measured.",
 }
@@ -60,6 +62,9 @@ def describe_network(network: Network) -> NetworkInfo:
     if roads.has_coordinates:
         lon, lat = roads.node_lonlat.T
         bounds = float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())
+    note = _TRAFFIC_NOTES[network.traffic_origin]
+    if network.traffic_origin == "estimated" and network.report.get("profile_rows_matched"):
+        note += " Supplied profiles replace it on some roads."
     return NetworkInfo(
         name=network.name,
         build_id=network.build_id,
@@ -71,7 +76,7 @@ def describe_network(network: Network) -> NetworkInfo:
         day_types=network.calendar.day_types,
         holidays=network.calendar.holiday_region,
         typical_traffic=network.traffic_origin,
-        typical_traffic_note=_TRAFFIC_NOTES[network.traffic_origin],
+        typical_traffic_note=note,
         nodes=roads.node_count,
         links=roads.link_count,
         segments=roads.segment_count,

@@ -1,18 +1,19 @@
 """The calendar: each date's day type, holidays, and the time zone's offsets."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tidepath.compiled.arrays import U8
+from tidepath.compiled.arrays import F64, I64, U8
 from tidepath.errors import InputError
 
 EPOCH = date(1970, 1, 1)
 FIRST_DAY = -31  # days since the epoch; a calendar runs from December 1969
 END_DAY = (date(2101, 1, 1) - EPOCH).days
+_QUARTER_HOUR_S = 900  # clocks change on a quarter of an hour
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # The day type of each weekday, from Monday. A holiday is of Sunday's type.
@@ -56,6 +57,15 @@ class Calendar:
             if FIRST_DAY <= (day := (holiday - EPOCH).days) < END_DAY:
                 types[day - FIRST_DAY] = week[6]
         return types
+
+    def local(self, time_s: F64) -> tuple[I64, F64]:
+        """Each instant's local day since the epoch, and its seconds on that day's clock."""
+        quarters, quarter = np.unique(time_s // _QUARTER_HOUR_S, return_inverse=True)
+        zone = self.zone
+        moments = (datetime.fromtimestamp(at * _QUARTER_HOUR_S, zone) for at in quarters.tolist())
+        offset_s = np.array([(at.utcoffset() or timedelta()).total_seconds() for at in moments])
+        day, time_of_day_s = np.divmod(time_s + offset_s[quarter], 86_400)
+        return np.minimum(day.astype(np.int64), END_DAY - 1), time_of_day_s
 
     def _public_holidays(self) -> list[date]:
         if self.holiday_region is None:

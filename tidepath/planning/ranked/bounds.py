@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from tidepath.compiled.arrays import F64
 from tidepath.functions.batch import DAY_S
@@ -19,6 +20,7 @@ from tidepath.planning.ranked.lattice import TAIL
 from tidepath.planning.ranked.question import LATE_S, Question
 
 _HORIZON_DEVIATIONS = 6
+_RANGES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,13 @@ class Bounds:
         deadline_s = self.question.binding_deadline_s
         if deadline_s is None:
             return limit
-        spare_s = deadline_s - self.question.depart_s - limit
-        return limit + LATE_S * (1 - math.exp(self._theta * min(0.0, spare_s)))
+        # The trip's own factor, taken at the low end of each of many equally likely ranges.
+        spread = self.question.trip_spread
+        factors = np.exp(spread * ndtri(np.arange(1, _RANGES) / _RANGES))
+        spare_s = (deadline_s - self.question.depart_s) / factors - limit
+        on_time = np.exp(self._theta * np.minimum(0.0, spare_s))
+        lowest = 1.0 if spread else on_time[0]
+        return limit + LATE_S * (1 - float(lowest + on_time.sum()) / _RANGES)
 
     def cut(self, limit: float) -> Cut:
         question, trip, prices = self.question, self.question.trip, self.question.ranked_prices

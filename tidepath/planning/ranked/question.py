@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
+from scipy.special import ndtr
 
 from tidepath.compiled.arrays import F32, F64, indices
 from tidepath.planning.corridor import along, shares
 from tidepath.planning.digraph import TARGET
 from tidepath.planning.prices import Prices
 from tidepath.planning.ranked.lattice import follow
-from tidepath.planning.ranked.tables import Tables
+from tidepath.planning.ranked.tables import Clock, Tables
 from tidepath.planning.trip import Trip
 from tidepath.queries.routes.route import Geometry, Route
 from tidepath.search.path import Driven, Path
@@ -20,11 +21,12 @@ from tidepath.times import format_time
 
 Criterion = Literal["expected_time", "expected_cost", "on_time"]
 CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
-PERCENTS = (5, 25, 50, 75, 95)
+PERCENTS = (5, 25, 50, 75, 80, 95)
 
 # By `on_time`, a route's value is its expected time plus this much for being late. So time only
 # decides between routes that are as likely to be on time.
 LATE_S = 1e7
+_SHORTEST_S = 1e-3
 _CELLS, _DEVIATIONS = 512, 5  # of the lattice of one route, and how far it reaches to each side
 
 
@@ -82,6 +84,20 @@ class Question:
     def binding_deadline_s(self) -> float | None:
         return self.deadline_s if self.criterion == "on_time" else None
 
+    @property
+    def trip_spread(self) -> float:
+        return self.trip.network.trip_spread
+
+    def late_share(self, clock: Clock, deadline_s: float) -> F64:
+        """The chance to be late from each of the target's cells."""
+        if not self.trip_spread:
+            return clock.late_share(deadline_s)
+        allowed = math.log(max(deadline_s - self.depart_s, _SHORTEST_S))
+        return np.asarray(ndtr((self._log_durations(clock) - allowed) / self.trip_spread))
+
+    def _log_durations(self, clock: Clock) -> F64:
+        return np.log(np.maximum(clock.times(TARGET) - self.depart_s, _SHORTEST_S / 1000))
+
     def value(self, route: RankedRoute) -> float:
         """The less, the better."""
         if self.criterion == "on_time":
@@ -131,8 +147,14 @@ class Question:
         cost = self.prices.per_s * expected_s + float(self.prices.of_distance(rows).sum())
         on_time = None
         if self.deadline_s is not None:
-            on_time = max(0.0, 1 - float(np.sum(chances[-1] * clock.late_share(self.deadline_s))))
+            on_time = max(
+                0.0, 1 - float(np.sum(chances[-1] * self.late_share(clock, self.deadline_s)))
+            )
         percentiles = _percentiles(clock.times(TARGET) - self.depart_s, chances[-1])
+        if self.trip_spread:
+            percentiles = _spread_percentiles(
+                self._log_durations(clock), chances[-1], self.trip_spread
+            )
         route = Route((leg,), self.trip.traffic.version, 0)
         return RankedRoute(route, expected_s, cost, on_time, percentiles)
 
@@ -143,3 +165,13 @@ def _percentiles(durations_s: F64, chances: F64) -> dict[int, float]:
     edges_s = np.append(durations_s[0] - half_s, durations_s + half_s)
     found = np.interp(np.array(PERCENTS) / 100, np.append(0, chances.cumsum()), edges_s)
     return dict(zip(PERCENTS, found.clip(0).tolist(), strict=True))
+
+
+def _spread_percentiles(log_durations: F64, chances: F64, spread: float) -> dict[int, float]:
+    """Of a duration with these chances, multiplied by a log-normal factor whose median is 1."""
+    middle = log_durations[np.argmax(chances)]
+    ends = log_durations[chances > 1e-3 * chances.max()][[0, -1]].clip(middle - 2, middle + 2)
+    grid = np.linspace(ends[0] - 2 * spread, ends[1] + 2 * spread, 96)
+    below = ndtr((grid[:, None] - log_durations) / spread) @ chances
+    found = np.exp(np.interp(np.array(PERCENTS) / 100, below, grid))
+    return dict(zip(PERCENTS, found.tolist(), strict=True))

@@ -84,7 +84,7 @@ def _relax(question: Question, cut: Cut, go_on: Callable[[], bool]) -> _Relaxati
     clock = tables.clock(cut.early_s, cut.late_s, cells)
     lattice = tables.blank(clock)
     if (deadline_s := question.binding_deadline_s) is not None:
-        lattice.penalty[:] = LATE_S * clock.late_share(deadline_s)
+        lattice.penalty[:] = LATE_S * question.late_share(clock, deadline_s)
     if not tables.fill(lattice, clock, question.link_spread, question.ranked_prices, go_on):
         return None
     strategy = best_strategy(lattice, to_target(corridor.graph, cut.weight), go_on)

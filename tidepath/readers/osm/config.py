@@ -9,6 +9,7 @@ from typing import Any
 from tidepath.errors import FileError
 from tidepath.network.sides import keeps_left
 from tidepath.readers.common.toml_file import read_toml
+from tidepath.readers.profiles.estimate import SCALES
 
 # Where no limit is mapped. The keys are `highway` values, but for the last three.
 SPEEDS_KMH = {
@@ -41,6 +42,7 @@ _CHOICES = {"drive_on": ("auto", "right", "left"), "timed_rules": ("always", "ne
 class Config:
     speeds_kmh: Mapping[str, float] = field(default_factory=SPEEDS_KMH.copy)
     delays_s: Mapping[str, float] = field(default_factory=DELAYS_S.copy)
+    estimate: Mapping[str, float] = field(default_factory=SCALES.copy)  # of --estimated-traffic
     maxspeed_factor: float = 1.0  # free flow, as a multiple of a mapped limit
     drive_on: str = "auto"
     timed_rules: str = "always"  # when a ban that names hours or days holds
@@ -65,7 +67,11 @@ def read_config(path: Path) -> Config:
         if settings[name] not in choices:
             raise FileError(path, f"{name} is one of {', '.join(choices)}, not {settings[name]!r}")
     _check_number(path, "maxspeed_factor", settings["maxspeed_factor"], 0.1, 2)
-    for name, lowest, highest in (("speeds_kmh", 1, 300), ("delays_s", 0, 3600)):
+    for name, lowest, highest in (
+        ("speeds_kmh", 1, 300),
+        ("delays_s", 0, 3600),
+        ("estimate", 0, 5),
+    ):
         if not isinstance(table := settings[name], dict):
             raise FileError(path, f"{name} is a table: write [{name}] above its entries")
         _check_names(path, table, defaults[name], f"entry of [{name}]")

@@ -9,16 +9,17 @@ from tidepath.compiled.arrays import F32, F64, I32, I64, Bools, indices, offsets
 from tidepath.functions.batch import Functions, concatenate, pack
 from tidepath.functions.blend import simplify, weighted_sums
 from tidepath.network.chains import Chains
-from tidepath.network.dataset import Dataset, Profiles, TrafficOrigin
+from tidepath.network.dataset import Dataset, Fades, Profiles, TrafficOrigin
 from tidepath.network.snapping import Snapper
 from tidepath.readers.common.options import floors
 from tidepath.readers.profiles.day_types import by_weekday, constants
+from tidepath.readers.profiles.fade_columns import RoadFades, no_fades
 from tidepath.readers.profiles.road_keys import Keys, match_keys
 from tidepath.tables.reader import Problem
 
 DENSE_POINTS = 48  # a day with more is fitted to fewer
 _SHOWN_PROBLEMS = 5
-_TRUST: tuple[TrafficOrigin, ...] = ("generated", "modelled", "supplied")
+TRUST: tuple[TrafficOrigin, ...] = ("generated", "estimated", "modelled", "learned", "supplied")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class Layer:
     floor: F64 = field(default_factory=lambda: np.empty(0))  # as the functions; NaN if unknown
     spread: F64 = field(default_factory=lambda: np.empty(0))
     origin: TrafficOrigin = "supplied"
+    scale: F64 = field(default_factory=lambda: np.empty(0))  # per road, of its functions
+    trip_spread: float = 0.0
+    fades: RoadFades | None = None
 
 
 class Layers:
@@ -48,11 +52,14 @@ class Layers:
         below = dataset.profiles
         self._batches = [below.functions if below else pack([]), constants(self.roads.link_floor_s)]
         self._count = sum(len(batch.first) - 1 for batch in self._batches)
-        self._origins = {below.origin} if below else set()
+        self._origins: set[TrafficOrigin] = set()
         self._function = np.full((self.roads.segment_count, 7), -1, np.int32)
         self._factor = np.zeros((self.roads.segment_count, 7))
         self._floor_s = np.full(self.roads.segment_count, np.nan)
         self._spread = np.full(self.roads.segment_count, np.nan)
+        self._trip_spread = below.trip_spread if below else 0.0
+        self._fade = np.full(self.roads.segment_count, -1, np.int32)
+        self._fades = no_fades(0)  # with segments for neighbours
 
     @cached_property
     def _share(self) -> F64:
@@ -85,16 +92,21 @@ class Layers:
         if layer.per_metre:
             length_m = self.roads.link_length_m[self.roads.segment_link[segments]]
             factor = length_m * self._share[segments]
+        scaled = factor * layer.scale[road] if len(layer.scale) else factor
         for day in range(7):
             given = layer.day_function[road, day] >= 0
             self._function[segments[given], day] = (
                 self._count + layer.day_function[road[given], day]
             )
-            self._factor[segments[given], day] = factor[given]
+            self._factor[segments[given], day] = scaled[given]
         if len(layer.floor):
             self._floor_s[segments] = layer.floor[road] * factor
         if len(layer.spread):
             self._spread[segments] = layer.spread[road]
+        self._trip_spread = layer.trip_spread or self._trip_spread
+        self._fade[segments] = -1
+        if layer.fades and len(segments):
+            self._add_fades(layer.chains, layer.fades)
         self._batches.append(functions)
         self._count += len(functions.first) - 1
         self._origins.add(layer.origin)
@@ -116,7 +128,9 @@ class Layers:
             week[links, day] = sum(len(batch.first) - 1 for batch in batches) + indices(links)
             batches.append(functions)
             error = max(error, day_error)
-        origin = min(self._origins, key=_TRUST.index)
+        if self.dataset.profiles and not (self._function >= 0).all():
+            self._origins.add(self.dataset.profiles.origin)
+        origin = min(self._origins, key=TRUST.index)
         report = {
             "profile_rows_matched": self.matched,
             "profile_rows_unmatched": self.unmatched,
@@ -125,9 +139,40 @@ class Layers:
         return replace(
             self.dataset,
             roads=replace(self.roads, link_floor_s=self._link_floors()),
-            profiles=Profiles(concatenate(batches), week, origin, link_spread=self._link_spread()),
+            profiles=Profiles(
+                concatenate(batches),
+                week,
+                origin,
+                link_spread=self._link_spread(),
+                trip_spread=self._trip_spread,
+                fades=self._segment_fades(),
+            ),
             calendar=replace(self.dataset.calendar, scheme="seven"),
             report=self.dataset.report | report,
+        )
+
+    def _add_fades(self, chains: Chains, fades: RoadFades) -> None:
+        """A neighbour is watched at its middle segment."""
+        starts, ends = chains.first[:-1], chains.first[1:]
+        middle = np.append(chains.segments, -1)[np.where(starts < ends, (starts + ends) // 2, -1)]
+        has_fade = ~np.isnan(fades.weights[chains.rows, 0, 0])
+        self._fade[chains.segments[has_fade]] = len(self._fades.weights) + chains.rows[has_fade]
+        self._fades = RoadFades(
+            np.concatenate([self._fades.weights, fades.weights]),
+            np.concatenate([self._fades.neighbours, np.append(middle, -1)[fades.neighbours]]),
+        )
+
+    def _segment_fades(self) -> Fades:
+        segments = np.flatnonzero((self._fade >= 0) & (self._floor_s > 0)).astype(np.int32)
+        used, road = np.unique(self._fade[segments], return_inverse=True)
+        weights, neighbours = (array[used] for array in self._fades)
+        floor_s = self._floor_s[segments].astype(np.float32)
+        return Fades(
+            segments,
+            road.astype(np.int32),
+            floor_s,
+            weights.astype(np.float32),
+            neighbours.astype(np.int32),
         )
 
     def _thinned(self, functions: Functions) -> tuple[Functions, float]:

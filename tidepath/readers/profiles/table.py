@@ -1,32 +1,47 @@
 """Tidepath's own table of typical traffic: a row per road, day type and breakpoint."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I64
+from tidepath.compiled.arrays import F32, F64, I64, Bools
 from tidepath.errors import FileError
-from tidepath.functions.batch import DAY_S, Functions
+from tidepath.functions.batch import DAY_S, Functions, pack
 from tidepath.network.dataset import TrafficOrigin
 from tidepath.readers.common.options import KMH_PER_MPH, MAX_LINK_S, MAX_SPEED_KMH
+from tidepath.readers.profiles import fade_columns
 from tidepath.readers.profiles.day_names import DAY_GROUPS, parse_day_group
-from tidepath.readers.profiles.layers import Layer, Layers
+from tidepath.readers.profiles.layers import TRUST, Layer, Layers
 from tidepath.readers.profiles.road_keys import KeyIndex, Keys, read_keys, road_columns
 from tidepath.tables.dates import parse_clock
 from tidepath.tables.reader import NO_ID, Rows, Table
 from tidepath.tables.writer import write_table
 
-VERSION = 1
+VERSION = 2  # adds patterns, fades and trip_spread. A table without them is written as version 1
 VALUE_COLUMNS = ("travel_time_s", "speed_kmh", "speed_mph")
-COLUMNS = ("day_type", "time_of_day", "floor_s", "free_flow_kmh", "spread", "origin", "version")
+COLUMNS = (
+    "day_type",
+    "time_of_day",
+    "floor_s",
+    "free_flow_kmh",
+    "spread",
+    "origin",
+    "version",
+    "pattern",
+    "factor",
+    "trip_spread",
+    *fade_columns.COLUMNS,
+)
 ALIASES = {
     "day_type": ("days", "day_of_week", "weekday"),
     "time_of_day": ("time", "clock", "timestamp"),
 }
-_ORIGINS = ("generated", "modelled", "supplied", "")
+_ROWS_AT_A_TIME = 50_000
+_ORIGINS = (*TRUST, "")
 
 
 def write_profiles(
@@ -38,13 +53,17 @@ def write_profiles(
     spread: F32 | F64 | None = None,
     origin: TrafficOrigin = "supplied",
     per_metre: bool = False,
+    fades: Mapping[int, Sequence[object]] | None = None,
 ) -> None:
     """Write daily functions. Keys, day types, floors and spreads have one entry per function.
 
     With `per_metre`, values and floors are seconds per metre, and are written as speeds.
+    `fades` has the cells of `fade_columns` for some functions, which go on their first row.
     """
     count = len(functions.first) - 1
     unknown = np.full(count, np.nan)
+    fade_header = fade_columns.COLUMNS if fades else ()
+    no_fade = (None,) * len(fade_header)
 
     def shown(values: F32 | F64, as_speed: bool) -> list[float]:
         return [float(f"{value:.7g}") for value in (3.6 / values if as_speed else values).tolist()]
@@ -60,15 +79,18 @@ def write_profiles(
             )
             points = slice(functions.first[at], functions.first[at + 1])
             values = shown(functions.value_s[points], per_metre)
+            end = floors[at], spreads[at], origin, VERSION if fades else 1
+            fade = fades.get(at, no_fade) if fades else no_fade
             for time_s, value in zip(functions.time_s[points].tolist(), values, strict=True):
-                yield *start, _clock(time_s), value, floors[at], spreads[at], origin, VERSION
+                yield *start, clock(time_s), value, *end, *fade
+                fade = no_fade
 
     measures = ("speed_kmh", "free_flow_kmh") if per_metre else ("travel_time_s", "floor_s")
     header = [*keys, "day_type", "time_of_day", *measures, "spread", "origin", "version"]
-    write_table(path, header, rows())
+    write_table(path, [*header, *fade_header], rows())
 
 
-def _clock(time_s: float) -> str:
+def clock(time_s: float) -> str:
     minutes, seconds = divmod(round(time_s, 3), 60)
     return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}" + (f":{seconds:06.3f}" if seconds else "")
 
@@ -81,37 +103,139 @@ def read_values(rows: Rows, name: str) -> F64:
     return 3.6 / (speeds * (KMH_PER_MPH if name == "speed_mph" else 1))
 
 
+def write_patterns(
+    path: Path, patterns: Functions, day_types: Sequence[str], roads: Keys, origin: TrafficOrigin
+) -> None:
+    """Write roads that share patterns. Those have a function for each day type, in turn.
+
+    `roads` are columns: the keys, `pattern`, `travel_time_s`, and any others of the table.
+    """
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for at in range(len(patterns.first) - 1):
+            (pattern, day), points = divmod(at, len(day_types)), slice(*patterns.first[at : at + 2])
+            start = [pattern if name == "pattern" else None for name in roads]
+            for time_s, factor in zip(
+                patterns.time_s[points], patterns.value_s[points], strict=True
+            ):
+                yield *start, day_types[day], clock(time_s), round(factor, 4), origin, VERSION
+        for first in range(0, len(roads["pattern"]), _ROWS_AT_A_TIME):
+            columns = (one[first:][:_ROWS_AT_A_TIME].tolist() for one in roads.values())
+            for road in zip(*columns, strict=True):
+                yield *road, None, None, None, origin, VERSION
+
+    write_table(path, [*roads, "day_type", "time_of_day", "factor", "origin", "version"], rows())
+
+
 def add_own_table(table: Table, layers: Layers) -> None:
     index, value = KeyIndex(road_columns(table)), table.one_of(*VALUE_COLUMNS)
     floor, other = ("floor_s", "free_flow_kmh")[:: 1 if value == "travel_time_s" else -1]
     if table.has(other) and not table.has(floor):
         raise table.header_error(f"{other} does not go with {value}; give {floor}")
     days = "day" if table.has("day") and not table.has("day_type") else "day_type"
-    parts, origins = [], set()
+    parts, origins, trip_spread = [], set(), 0.0
+    patterns, fades = _Patterns(days), fade_columns.FadeRows()
     for rows in table.chunks():
         _check_version(rows)
+        if len(rows := patterns.take(rows)) == 0:
+            continue
         origins |= _origins(rows)
         key = index.add(read_keys(rows, index.names))
-        group = np.array(rows.parsed(days, parse_day_group, 0, True))
         measures = (
             read_values(rows, value),
             read_values(rows, floor),
             rows.numbers("spread", True, 0, 100),
         )
-        parts.append((rows.lines, key * len(DAY_GROUPS) + group, _times_of_day(rows), *measures))
+        if table.has("pattern"):
+            parts.append((rows.lines, key * len(DAY_GROUPS), np.zeros(len(key)), *measures))
+        else:
+            parts.append((rows.lines, *_breakpoints(rows, key, days), *measures))
+        fades.add(rows, key)
+        if table.has("trip_spread"):
+            trip_spread = np.fmax.reduce(
+                rows.numbers("trip_spread", True, 0, 2), initial=trip_spread
+            )
     if not parts:
         return
     lines, series, time_s, values, floors, spreads = map(np.concatenate, zip(*parts, strict=True))
     key = series // len(DAY_GROUPS)
     _, first_row, row_counts = np.unique(key, return_index=True, return_counts=True)
     chains = layers.match(index.keys(), lines[first_row], row_counts)
-    functions, day_function = _functions(table, lines, series, time_s, values)
+    if table.has("pattern"):
+        functions, day_function = patterns.of_roads(table, lines, key)
+    else:
+        functions, day_function = _functions(table, lines, series, time_s, values)
     key_floor, key_spread = np.full((2, len(index)), np.nan)
     np.fmin.at(key_floor, key, floors)
     np.fmax.at(key_spread, key, spreads)
-    origin = cast(TrafficOrigin, min(origins, key=_ORIGINS.index) or "supplied")
-    per_metre = value != "travel_time_s"
-    layers.add(Layer(chains, functions, day_function, per_metre, key_floor, key_spread, origin))
+    layer = Layer(
+        chains,
+        functions,
+        day_function,
+        value != "travel_time_s",
+        key_floor,
+        key_spread,
+        cast(TrafficOrigin, min(origins, key=_ORIGINS.index) or "supplied"),
+        scale=values[first_row] if table.has("pattern") else np.empty(0),
+        trip_spread=float(trip_spread),
+        fades=fades.of_roads(len(index)),
+    )
+    layers.add(layer)
+
+
+class _Patterns:
+    """Shapes that many roads share. A row with a `factor` is a breakpoint of its `pattern`."""
+
+    def __init__(self, days: str) -> None:
+        self._days = days
+        self._numbers: dict[str, int] = {}
+        self._points: list[tuple[I64, I64, F64, F64]] = []
+        self._of_rows: list[I64] = []
+
+    def take(self, rows: Rows) -> Rows:
+        """Keep the patterns' own rows, and return those of roads."""
+        if not rows.table.has("pattern"):
+            return rows
+        rows.reject(~rows.given("pattern"), "pattern is missing")
+        names = rows.texts("pattern")
+        pattern = np.array([self._numbers.setdefault(one, len(self._numbers)) for one in names])
+        is_point = rows.given("factor")
+        if len(own := _some(rows, is_point)):
+            factor = own.numbers("factor", False, 0.001, 1000)
+            self._points.append(
+                (own.lines, *_breakpoints(own, pattern[is_point], self._days), factor)
+            )
+        self._of_rows.append(pattern[~is_point])
+        return _some(rows, ~is_point)
+
+    def of_roads(self, table: Table, lines: I64, key: I64) -> tuple[Functions, I64]:
+        """As `_functions`, given the line and the road of each of the roads' rows."""
+        if len(again := np.flatnonzero(key != np.arange(len(key)))):
+            raise FileError(table.name, "this road has a pattern already", int(lines[again[0]]))
+        pattern = np.concatenate(self._of_rows)
+        functions, known = pack([]), np.empty((0, 7), np.int64)
+        if self._points:
+            functions, known = _functions(
+                table, *map(np.concatenate, zip(*self._points, strict=True))
+            )
+        days = np.full((len(self._numbers), 7), -1, np.int64)
+        days[: len(known)] = known
+        if len(lacking := np.flatnonzero((days[pattern] < 0).all(axis=1))):
+            raise FileError(
+                table.name, "no row gives a factor for this pattern", int(lines[lacking[0]])
+            )
+        return functions, days[pattern]
+
+
+def _some(rows: Rows, kept: Bools) -> Rows:
+    cells = {name: list(compress(rows.cells(name), kept)) for name in rows.table.positions}
+    return Rows(rows.table, rows.lines[kept], cells)
+
+
+def _breakpoints(rows: Rows, owner: I64, days: str) -> tuple[I64, F64]:
+    """Each row's series, which is its owner and its group of days, and its time of day."""
+    group = np.array(rows.parsed(days, parse_day_group, 0, True))
+    return owner * len(DAY_GROUPS) + group, _times_of_day(rows)
 
 
 def _check_version(rows: Rows) -> None:
@@ -122,7 +246,7 @@ def _check_version(rows: Rows) -> None:
 def _origins(rows: Rows) -> set[str]:
     origins = [text.lower() for text in rows.texts("origin")]
     rows.reject_cells(
-        ~np.isin(origins, _ORIGINS), "origin", "is not supplied, modelled or generated"
+        ~np.isin(origins, _ORIGINS), "origin", f"is not one of {', '.join(TRUST[::-1])}"
     )
     return set(origins)
 

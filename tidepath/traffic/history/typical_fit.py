@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,6 @@ from tidepath.readers.profiles.table import write_profiles
 MAX_BREAKPOINTS = 288
 _TRUSTED_ERROR = 0.1  # a breakpoint with a larger relative standard error leans on its prior
 _LEAST_FREEDOM = 5
-_QUARTER_HOUR_S = 900  # clocks change on a quarter of an hour
 
 # Per observation: its road, local day since the epoch, time of day, and value.
 Local = tuple[I64, I64, F64, F64]
@@ -152,13 +151,8 @@ def _local(
     history: Iterable[Observations], calendar: Calendar, start: date | None, end: date | None
 ) -> Iterator[Local]:
     """The observations from the date `start` until the date `end`, by the local clock."""
-    zone = calendar.zone
     first_day, end_day = ((start or date.min) - EPOCH).days, ((end or date.max) - EPOCH).days
     for road, time_s, value in history:
-        quarters, quarter = np.unique(time_s // _QUARTER_HOUR_S, return_inverse=True)
-        moments = (datetime.fromtimestamp(at * _QUARTER_HOUR_S, zone) for at in quarters.tolist())
-        offset_s = np.array([(at.utcoffset() or timedelta()).total_seconds() for at in moments])
-        day, time_of_day = np.divmod(time_s + offset_s[quarter], DAY_S)
-        day = np.minimum(day.astype(np.int64), FIRST_DAY + len(calendar.type_of_day) - 1)
+        day, time_of_day = calendar.local(time_s)
         if (kept := (day >= first_day) & (day < end_day)).any():
             yield road[kept], day[kept], time_of_day[kept], value[kept]

@@ -1,7 +1,8 @@
 """Forecasts a segment's deviation from typical traffic, from its observations.
 
 A live report holds for some minutes. Forecasts follow it, short-term before mid-term, and points
-up to an hour apart are joined. After a point that nothing follows, the deviation fades.
+up to an hour apart are joined. After a point that nothing follows, the deviation fades: by the
+segment's outlook if it has one, and else at one fixed rate.
 """
 
 from typing import NamedTuple
@@ -19,11 +20,12 @@ HOLD_S = 300.0  # a live report is served as it is for this long after its time,
 HOLD_ON_ARRIVAL_S = 120.0  # and for at least this long after it came
 JOIN_S = 3600.0
 FADE_S = 4800.0
-ROWS_PER_POINT = 5
+ROWS_PER_POINT = 7
 
 # The fade is two lines, close to exp(−t / 30 min): each bend costs time in every shortcut above.
 _BEND_S = 1500.0
 _LEFT_AT_BEND = 0.4
+_TAIL_S = 2400.0  # from the end of an outlook back to typical traffic
 _LEAD_IN_S = 900.0  # before a forecast that follows nothing
 _LONGEST_FALL_S = 4.5 * 86_400  # so that no curve is longer than query servers take
 _COVER_S = 300.0  # a short-term point overrules mid-term points this near to it
@@ -85,8 +87,11 @@ def _add_point(out: F64, count: int, start: float, value: float, until: float) -
 
 
 @loop
-def deviations(typical: Typical, stretch: Stretch, trusted: F64, out: F64) -> int:
-    """Write the polyline, which starts and ends at 0. Room: `ROWS_PER_POINT` for each point."""
+def deviations(typical: Typical, stretch: Stretch, trusted: F64, outlook: F64, out: F64) -> int:
+    """Write the polyline, which starts and ends at 0. Room: `ROWS_PER_POINT` for each point.
+
+    `outlook` has rows of a time and the deviation expected then, after the live report; or NaN.
+    """
     count, is_joined = 0, False
     for point in range(len(trusted)):
         start, until = trusted[point, 0], trusted[point, 2]
@@ -106,6 +111,17 @@ def deviations(typical: Typical, stretch: Stretch, trusted: F64, out: F64) -> in
         is_joined = following - until <= JOIN_S
         if not is_joined:
             end = until + max(FADE_S, min(1.1 * deviation / stretch.share, _LONGEST_FALL_S))
-            count = append(out, count, until + _BEND_S, _LEFT_AT_BEND * deviation)
+            if until > start and not np.isnan(outlook[0, 0]):
+                end = max(
+                    end,
+                    outlook[-1, 0]
+                    + _TAIL_S
+                    + min(1.1 * outlook[-1, 1] / stretch.share, _LONGEST_FALL_S),
+                )
+                for row in range(len(outlook)):
+                    if until + 1 < outlook[row, 0] < following - _LEAD_IN_S - 1:
+                        count = append(out, count, outlook[row, 0], outlook[row, 1])
+            else:
+                count = append(out, count, until + _BEND_S, _LEFT_AT_BEND * deviation)
             count = append(out, count, min(end, following - _LEAD_IN_S), 0.0)
     return count

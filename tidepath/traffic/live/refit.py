@@ -12,6 +12,7 @@ from tidepath.functions.fit import fit_open
 from tidepath.traffic.live.curves import BREAKPOINT, Edits, as_functions
 from tidepath.traffic.live.forecast import Points
 from tidepath.traffic.live.observations import floors_s, link_shares
+from tidepath.traffic.live.outlook import outlooks
 from tidepath.traffic.live.runs import Runs, RunStore
 from tidepath.traffic.live.windows import SAMPLE_COLUMNS, Job, Plan, Scratch, plan_windows
 
@@ -34,12 +35,13 @@ def refit(
     """The edits after which each curve is within `threshold` of its points' forecast.
 
     `points` and `curves` are of the same segments. Those that fit already get no edit.
+    `earlier` has the points of all segments before these.
     """
     window = np.empty((len(points.segments), 2))
     floors = floors_s(network.roads, points.segments)
     counts, pieces = [np.empty(0, np.int64)], [np.empty(0, BREAKPOINT)]
     done = total = 0
-    for plan in plans(network, points, curves, now, threshold, window):
+    for plan in plans(network, points, curves, now, threshold, window, earlier):
         fitted = fit_open(plan.grid, plan.samples, plan.weight, 0.0)
         sizes = np.diff(fitted.first)
         piece = np.empty(len(fitted.time_s), BREAKPOINT)
@@ -58,10 +60,16 @@ def refit(
 
 
 def plans(
-    network: Network, points: Runs, curves: Runs, now: float, threshold: float, window: F64
+    network: Network,
+    points: Runs,
+    curves: Runs,
+    now: float,
+    threshold: float,
+    window: F64,
+    earlier: RunStore | None = None,
 ) -> Iterator[Plan]:
     """The least-squares problems, for one batch of segments after another. Fills `window`."""
-    job = _job(network, points, curves, now, threshold)
+    job = _job(network, points, curves, now, threshold, earlier)
     done, room = 0, 1024
     while done < len(job.link):
         end = min(len(job.link), done + _SEGMENTS_AT_A_TIME)
@@ -87,7 +95,14 @@ def _first(functions: Functions, count: int) -> Functions:
     return Functions(functions.first[: count + 1], functions.time_s[:end], functions.value_s[:end])
 
 
-def _job(network: Network, points: Runs, curves: Runs, now: float, threshold: float) -> Job:
+def _job(
+    network: Network,
+    points: Runs,
+    curves: Runs,
+    now: float,
+    threshold: float,
+    earlier: RunStore | None,
+) -> Job:
     roads, segments = network.roads, points.segments
     time_s, received_s, value_s = (
         points.rows[name].astype(np.float64) for name in ("time_s", "received_s", "value_s")
@@ -97,6 +112,7 @@ def _job(network: Network, points: Runs, curves: Runs, now: float, threshold: fl
         link_shares(roads, segments),
         floors_s(roads, segments),
         Points(points.first.copy(), time_s, received_s, value_s, points.rows["kind"].copy()),
+        outlooks(network, points, earlier),
         curves.first,
         np.column_stack(as_functions(curves)[1:]),
         float(now),

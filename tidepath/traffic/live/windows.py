@@ -40,6 +40,7 @@ class Job(NamedTuple):
     share: F64
     floor_s: F64
     points: Points
+    outlook: F64  # per segment, as `deviations` takes it
     curve_first: I64
     curves: F64  # polylines
     now: float
@@ -102,7 +103,8 @@ def _sample(typical: Typical, job: Job, at: int, scratch: Scratch) -> tuple[int,
     trusted = scratch.trusted[: trusted_points(job.points, at, job.now, scratch.trusted)]
     if len(trusted) == 0 or stretch.share <= 0:
         return 0, 0.0, 0.0
-    deviation = scratch.deviation[: deviations(typical, stretch, trusted, scratch.deviation)]
+    bends = deviations(typical, stretch, trusted, job.outlook[at], scratch.deviation)
+    deviation = scratch.deviation[:bends]
     old = job.curves[job.curve_first[at] : job.curve_first[at + 1]]
     start, end = deviation[0, 0], deviation[-1, 0]
     if len(old) > 0:

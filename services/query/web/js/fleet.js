@@ -8,7 +8,11 @@ import { state, update } from "./state.js";
 const EVERY_MS = 2000;
 const REDRAW_MS = 5000; // at least, however fast the feeds are
 const TIMEOUT_MS = 10_000;
-const MADE_UP = { generated: "Generated rush hours", modelled: "Modelled traffic" };
+const MADE_UP = {
+  generated: "Generated rush hours",
+  modelled: "Modelled traffic",
+  estimated: "Estimated traffic, not measured",
+};
 
 export function showOutage(message) {
   byId("outage").hidden = !message;

@@ -1,0 +1,1 @@
+"""Learning typical profiles from a fleet's trips, and evaluating a network against them."""
