@@ -26,7 +26,8 @@ def fit(
         list[Path],
         typer.Argument(
             metavar="HISTORY...",
-            help="Tables with a row per observation, or a row per time and a column per sensor.",
+            help="Tables with a row per observation, or a row per time and a column per sensor; "
+            "or the updater's archive.",
         ),
     ],
     out: Annotated[
@@ -49,6 +50,9 @@ def fit(
     test_from: Annotated[
         str | None, typer.Option(metavar="DATE", help="Hold out the days from this date instead.")
     ] = None,
+    fades: Annotated[
+        bool, typer.Option(help="Also fit how each road's deviations fade, for forecasts.")
+    ] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
     timezone: Annotated[
         str, typer.Option(metavar="ZONE", help="The network's zone.", rich_help_panel="Calendar")
@@ -71,6 +75,7 @@ def fit(
     from tidepath.readers.profiles.history import History, HistoryOptions, placed_sensors
     from tidepath.readers.profiles.holiday_dates import holiday_dates
     from tidepath.times import parse_time, to_datetime
+    from tidepath.traffic.history.fades import fit_fades
     from tidepath.traffic.history.typical_fit import fit_typical, held_out_errors
 
     if not 0 <= test_share < 1:
@@ -96,9 +101,12 @@ def fit(
         if first_held := first_held or _first_held(fitted.dates, test_share):
             progress("Testing on held-out days")
             held_out = held_out_errors(history, calendar, breakpoints, first_held)
+        progress("Fitting how deviations fade")
+        learned = fit_fades(history, fitted) if fades else None
         progress(f"Writing {out.name}")
-        fitted.write(out, keys, history.per_metre)
+        fitted.write(out, keys, history.per_metre, learned)
     report = _report(history, fitted, held_out, unplaced)
+    report["roads_with_fades"] = learned.count_fitted() if learned else 0
     if as_json:
         return say(json.dumps(report, default=str, indent=2))
     say(f"Wrote {out}, for tidepath build --profiles.")
@@ -136,7 +144,14 @@ def _report(
 
 def _facts(report: dict[str, Any], timezone: str) -> Iterator[tuple[str, str]]:
     yield "dates", f"{report['first_date']} to {report['last_date']}, in {timezone} (--timezone)"
-    for name in ("roads", "observations", "values_without_data", "sensors_unplaced", "rejected"):
+    for name in (
+        "roads",
+        "roads_with_fades",
+        "observations",
+        "values_without_data",
+        "sensors_unplaced",
+        "rejected",
+    ):
         if report[name]:
             yield name.replace("_", " "), f"{report[name]:,}"
     for problem in report["problems"]:

@@ -73,6 +73,25 @@ def test_each_criterion_equals_monte_carlo_over_all_paths(seed):
                 assert np.mean(times <= seconds) == pytest.approx(percent / 100, abs=0.015)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_spread_that_the_whole_trip_shares_equals_monte_carlo(seed):
+    _, router, durations = random_case(seed)
+    router = Router(replace(router.network, trip_spread=0.3))
+    rng = np.random.default_rng(1000 + seed)
+    factors = rng.lognormal(0, 0.3, len(next(iter(durations.values()))))
+    allowed_s = min(times.mean() for times in durations.values()) * [0.8, 1.3][seed % 2]
+    chances = {path: np.mean(times * factors <= allowed_s) for path, times in durations.items()}
+    trip = {"depart_at": START, "deadline": START + allowed_s, "criterion": "on_time"}
+    found = router.ranked_routes(0, 7, count=3, budget_s=10, **trip)
+    assert found.optimal
+    best = sorted(chances.values(), reverse=True)[:3]
+    assert [one.on_time_probability for one in found.routes] == pytest.approx(best, abs=0.015)
+    for one in found.routes:
+        times = durations[links_of(one.route)] * factors
+        for percent, seconds in one.percentiles_s.items():
+            assert np.mean(times <= seconds) == pytest.approx(percent / 100, abs=0.015)
+
+
 @pytest.mark.parametrize("seed", range(15))
 def test_without_spread_they_are_the_k_fastest_paths(seed):
     model = small_model(seed, changing)

@@ -94,7 +94,7 @@ def test_unmatched_rows_are_counted_and_shown(lay):
         ("from,to,kph\n8,9,10", "no row names a road.*line 2: from_node is not in"),
         ("from,to,speed\n1,2,10", "'speed' has no unit"),
         ("from,to,kph\n1,2,10\n1,2,20", "line 3: line 2 gives another value"),
-        ("from,to,kph,version\n1,2,10,2", "newer"),
+        ("from,to,kph,version\n1,2,10,3", "newer"),
         ("from,to,kph,day_type\n1,2,10,someday", "line 2: day_type 'someday'"),
         ("from,to,kph,time_of_day\n1,2,10,25:00", "impossible time"),
         ("sensor,kph\n1,10", "--sensors"),

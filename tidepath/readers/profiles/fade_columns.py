@@ -10,7 +10,17 @@ from tidepath.tables.reader import NO_ID, Rows
 MINUTES = (15, 30, 60)  # ahead
 NEIGHBOURS = 4
 _NEIGHBOURS = tuple(f"neighbour_{at + 1}" for at in range(NEIGHBOURS))
-TERMS = ("deviation", "trend", "constant", "congestion", "change", *_NEIGHBOURS)
+TERMS = (
+    "deviation",
+    "trend",
+    "constant",
+    "congestion",
+    "both",
+    "change",
+    "rise",
+    *_NEIGHBOURS,
+    "neighbours_trend",
+)
 _WEIGHTS = tuple(f"fade_{minutes}_{term}" for minutes in MINUTES for term in TERMS)
 # A road's neighbours are named by their `fade_id`.
 COLUMNS = ("fade_id", *_NEIGHBOURS, *_WEIGHTS)
@@ -19,6 +29,9 @@ COLUMNS = ("fade_id", *_NEIGHBOURS, *_WEIGHTS)
 class RoadFades(NamedTuple):
     weights: F64  # by road, horizon and term; NaN for a road that has none
     neighbours: I64  # by road: other roads, or -1
+
+    def count_fitted(self) -> int:
+        return int((~np.isnan(self.weights[:, 0, 0])).sum())
 
     def cells(self, road: int) -> list[object]:
         others = [None if other < 0 else other for other in self.neighbours[road].tolist()]

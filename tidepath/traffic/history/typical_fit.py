@@ -13,6 +13,7 @@ from tidepath.errors import InputError
 from tidepath.functions import fit
 from tidepath.functions.batch import DAY_S, Functions
 from tidepath.network.time.calendar import EPOCH, FIRST_DAY, Calendar
+from tidepath.readers.profiles.fade_columns import RoadFades
 from tidepath.readers.profiles.history import Observations
 from tidepath.readers.profiles.road_keys import Keys
 from tidepath.readers.profiles.table import write_profiles
@@ -37,12 +38,25 @@ class Fit:
     counts: I64  # of observations
     dates: list[date]  # with observations, in order
 
-    def write(self, path: Path, keys: Keys, per_metre: bool) -> None:
+    def at(self, road: I64, time_s: F64) -> F64:
+        """The roads' typical values at these instants."""
+        day, time_of_day_s = self.calendar.local(time_s)
+        series = road * self.values.shape[1] + self.calendar.type_of_day[day - FIRST_DAY]
+        return fit.fitted_at(self.values, series, time_of_day_s)
+
+    def write(
+        self, path: Path, keys: Keys, per_metre: bool, fades: RoadFades | None = None
+    ) -> None:
         """Write the roads that have data as a table for `tidepath build --profiles`."""
         seen = np.flatnonzero(self.counts)
         _, types, count = self.values.shape
         road = np.repeat(seen, types)
         time_s = np.tile(np.arange(count) * DAY_S / count, len(road))
+        cells = {
+            types * at: fades.cells(one)
+            for at, one in enumerate(seen.tolist())
+            if fades and not np.isnan(fades.weights[one, 0, 0])
+        }
         write_profiles(
             path,
             {name: column[road] for name, column in keys.items()},
@@ -51,6 +65,7 @@ class Fit:
             self.floor[road],
             self.spread[road],
             per_metre=per_metre,
+            fades=cells,
         )
 
 

@@ -25,6 +25,7 @@ from tidepath.traffic.live.forecast import (
 PINNED = 1e6  # the weight of a sample that the fit must pass through
 
 _GRID_TOLERANCE = 0.025  # of the travel time
+_FITTED_CARE = 0.2  # a fitted forecast is worth following more closely, by this factor
 _NEAREST_S = 0.05  # between two samples
 _PAST_KEPT_S = 3600.0
 
@@ -76,11 +77,12 @@ def plan_windows(typical: Typical, job: Job, start: int, plan: Plan, scratch: Sc
         samples = scratch.samples[:count]
         has_curve = job.curve_first[at] < job.curve_first[at + 1]
         opens = closes = np.nan
-        if _misfits(samples, _TYPICAL, job.now, job.threshold)[0] < 0:
+        care = 1.0 if np.isnan(job.outlook[at, 0, 0]) else _FITTED_CARE
+        if _misfits(samples, _TYPICAL, job.now, care * job.threshold)[0] < 0:
             if has_curve:
                 opens, closes = -np.inf, np.inf
         else:
-            low, high = _misfits(samples, _SERVED, job.now, job.threshold)
+            low, high = _misfits(samples, _SERVED, job.now, care * job.threshold)
             if low >= 0:
                 # What a live report holds is refitted as a whole, and the past is dropped with it.
                 kept_after = max(job.now, min(scratch.trusted[0, 2], job.now + _PAST_KEPT_S))
@@ -88,7 +90,7 @@ def plan_windows(typical: Typical, job: Job, start: int, plan: Plan, scratch: Sc
                     kept_after = np.inf
                 low, opens = _window_end(samples, low, -1, kept_after, wanted_from)
                 high, closes = _window_end(samples, high, 1, -np.inf, wanted_until)
-                _add_problem(samples[low : high + 1], plan, done)
+                _add_problem(samples[low : high + 1], plan, done, care * _GRID_TOLERANCE)
         plan.window[at, 0], plan.window[at, 1] = opens, closes
     return len(job.link)
 
@@ -186,7 +188,7 @@ def _window_end(
 
 
 @loop
-def _add_problem(samples: F64, plan: Plan, at: int) -> None:
+def _add_problem(samples: F64, plan: Plan, at: int, tolerance: float) -> None:
     """Add the samples, and as a grid those of them that a line from the last one cannot spare."""
     first, used = plan.samples.first[at], plan.grid.first[at]
     low, high, kept = -np.inf, np.inf, 0  # slopes from the kept sample that pass all since
@@ -200,7 +202,7 @@ def _add_problem(samples: F64, plan: Plan, at: int) -> None:
                 used = _add_breakpoint(plan.grid, used, samples, kept)
                 low, high, kept = -np.inf, np.inf, row - 1
             rise, run = wanted - samples[kept, _WANTED], time - samples[kept, _TIME]
-            slack = polyline.NOISE_S if weight == PINNED else _GRID_TOLERANCE * wanted
+            slack = polyline.NOISE_S if weight == PINNED else tolerance * wanted
             low, high = max(low, (rise - slack) / run), min(high, (rise + slack) / run)
     used = _add_breakpoint(plan.grid, used, samples, kept)
     plan.grid.first[at + 1] = _add_breakpoint(plan.grid, used, samples, len(samples) - 1)

@@ -130,10 +130,10 @@ def _groups(
         *cells(4000, 0.07),
         *cells(1000, 0.1),
         *cells(300, 0.12),
-        (USUAL, street, 0.15),
-        (USUAL, stretch, 0.15),
-        (USUAL, side, 0.2),
-        *((rush, keys, 0.15) for rush in (MORNING, EVENING) for keys in (stretch, side)),
+        (USUAL, street, 0.2),
+        (USUAL, stretch, 0.2),
+        (USUAL, side, 0.25),
+        *((rush, keys, 0.2) for rush in (MORNING, EVENING) for keys in (stretch, side)),
     ]
     curves: list[tuple[Keys, float]] = [
         (np.zeros(count), 0.1),
