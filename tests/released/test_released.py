@@ -63,6 +63,22 @@ def test_profiles_of_format_1_build(cli, tmp_path):
     check_the_town(tidepath.load(tmp_path))
 
 
+def test_patterns_and_fades_of_profile_format_2_build(cli, tmp_path, rig):
+    files = "--profiles", HERE / "profiles-2.csv", "--profiles", HERE / "fades-2.csv"
+    cli("build", HERE / "town.osm", *files, "--out", tmp_path)
+    check_the_town(router := tidepath.load(tmp_path))
+    assert router.network.trip_spread == 0.2
+    live = rig(router.network)
+    live.post("from_node,to_node,travel_time_s\n2,3,40\n3,2,160")
+    assert [live.seconds(2, 3, 900), live.seconds(2, 3, 1800)] == pytest.approx([40, 40], rel=0.02)
+
+
+def test_an_archive_of_format_1_is_fitted(cli, tmp_path):
+    cli("fit", HERE / "archive-1", "--out", tmp_path / "profiles.csv")
+    cli("build", HERE / "town.osm", "--profiles", tmp_path / "profiles.csv", "--out", tmp_path)
+    assert tidepath.load(tmp_path).link(1, 2).travel_time_s == pytest.approx(40)
+
+
 def test_a_traffic_log_of_format_1_opens_and_goes_on(tmp_path, rig, redis_client):
     stored = json.loads((HERE / "traffic-log-1.json").read_text())
     redis_client.hset(log.HEAD, mapping=stored["head"])

@@ -88,6 +88,5 @@ def test_a_rural_country_stays_near_free_flow(map_file, map_router, build):
         ratios = (
             router.matrix(places, depart_at=TUESDAY + time).durations_s[is_trip] / empty_s[is_trip]
         )
-        print(np.median(ratios), ratios.max())
         assert np.median(ratios) < usual
         assert max(ratios) < most

@@ -20,7 +20,7 @@ SCALES = {"delay": 1.0, "junctions": 1.0, "signals": 1.0, "night": 1.0}
 
 _CELL_M = 500.0
 _RURAL_JUNCTIONS = 20.0  # a km², which delay no one
-_PER_JUNCTION_S_KM, _PER_SIGNAL_S_KM = 0.8, 0.7  # at full load, for each one a km²
+_PER_JUNCTION_S_KM, _PER_SIGNAL_S_KM = 0.9, 0.8  # at full load, for each one a km²
 _MOST_JUNCTIONS, _MOST_SIGNALS = 120.0, 150.0  # beyond these, density adds nothing
 _CLASS_WEIGHT = {
     RoadClass.MOTORWAY: 0.3,
@@ -38,7 +38,7 @@ _LOADS: Mapping[str, Mapping[float, float]] = {
 }
 _LEAST_DELAY = 0.02  # of free flow; a link with less needs no profile
 _MOST_DELAY_S = 1800.0  # clears more slowly than time passes, so FIFO holds
-_LINK_SPREAD, _TRIP_SPREAD = 0.3, 0.3
+_TRIP_SPREAD = 0.35
 
 
 def can_estimate(roads: Roads) -> bool:
@@ -62,14 +62,7 @@ def with_estimate(dataset: Dataset, scales: Mapping[str, float] = SCALES) -> Dat
     link_function[links] = indices(links)[:, None] + [
         len(links) * shapes.index(one) for one in days
     ]
-    spread = np.full(roads.link_count, _LINK_SPREAD, np.float32)
-    profiles = Profiles(
-        concatenate(batches),
-        link_function,
-        "estimated",
-        link_spread=spread,
-        trip_spread=_TRIP_SPREAD,
-    )
+    profiles = Profiles(concatenate(batches), link_function, "estimated", trip_spread=_TRIP_SPREAD)
     return replace(dataset, profiles=profiles)
 
 
