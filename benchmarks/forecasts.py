@@ -36,7 +36,7 @@ MINUTES_AHEAD = (15, 30, 60)
 # The dates of the rows; which of them are fitted; and the first that is tested.
 DAYS = {
     "metr-la": (np.datetime64("2012-03-01") + np.arange(7), (0, 1, 4), 5),
-    "pemsd7": (np.busday_offset("2012-05-01", np.arange(34)), tuple(range(26)), 26),
+    "pemsd7": (np.busday_offset(np.datetime64("2012-05-01"), np.arange(34)), tuple(range(26)), 26),
 }
 
 

@@ -23,23 +23,25 @@ from tidepath.tables.writer import write_table
 MONDAY_S = 1_803_859_200  # 2027-03-01
 HEADER = ("from_lon", "from_lat", "to_lon", "to_lat", "depart_at", "duration_s")
 
-_PLACES = 16  # of each end, in one matrix
 _TESTED = 2000
 
 Trip = tuple[float, float, float, float, int, float]
 
 
-def simulated_trips(truth: Router, seed: int, noise: float, days: int = 7) -> Iterator[Trip]:
-    """Without end. The trips of one matrix share their time, so a quarter of them are taken."""
+def simulated_trips(
+    truth: Router, seed: int, noise: float, days: int = 7, size: int = 16
+) -> Iterator[Trip]:
+    """Without end. A quarter of the trips of one `size` × `size` matrix share each time."""
     rng, roads = np.random.default_rng(seed), truth.network.roads
     while True:
-        starts, ends = roads.node_lonlat[rng.choice(roads.link_tail, (2, _PLACES))].tolist()
+        starts, ends = roads.node_lonlat[rng.choice(roads.link_tail, (2, size))].tolist()
         depart_s = MONDAY_S + int(rng.integers(days * DAY_S))
         places = [*map(tuple, starts)], [*map(tuple, ends)]
         seconds = truth.matrix(*places, depart_at=depart_s, distances=False).durations_s
         seconds = seconds * rng.lognormal(0, noise, seconds.shape)
         for row, column in np.argwhere((rng.random(seconds.shape) < 0.25) & (seconds < np.inf)):
-            yield *starts[row], *ends[column], depart_s, round(float(seconds[row, column]), 1)
+            (lon, lat), (to_lon, to_lat) = starts[row], ends[column]
+            yield lon, lat, to_lon, to_lat, depart_s, round(float(seconds[row, column]), 1)
 
 
 def error_percent(router: Router, trips: list[Trip]) -> float:
@@ -77,7 +79,7 @@ def main() -> None:
         print(f"A batch of {asked.trips[0]:,} routes at free flow takes {batch.seconds:.1f} s.")
         rows = []
         for count in asked.trips:
-            write_table(log, HEADER, islice(simulated_trips(truth, 1, 0.2), count))
+            write_table(log, HEADER, islice(simulated_trips(truth, 1, 0.2, size=48), count))
             cost = run_timed(*TIDEPATH, "learn", plain, log, "--out", out)
             error = error_percent(
                 Router(build(asked.map, other, BuildOptions(profiles=(out,)))), tested

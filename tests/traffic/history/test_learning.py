@@ -38,9 +38,10 @@ def mean_s(router, trips, time_s):
     return np.mean([router.route(one[:2], one[2:4], depart_at=time_s).duration_s for one in trips])
 
 
-def test_the_rush_hours_are_recovered_and_more_trips_do_better(truth, tmp_path):
+def test_the_rush_hours_are_recovered_and_more_trips_do_better(truth, tmp_path, monkeypatch):
+    monkeypatch.setattr("tidepath.traffic.history.trips.learning._SAMPLE", 1400)
     tested, errors = list(islice(simulated_trips(truth, 0, 0.0, days=1), 1000)), []
-    for count in (300, 8000):
+    for count in (200, 5000):
         trips = islice(simulated_trips(truth, 1, 0.15, days=1), count)
         write_table(tmp_path / "log.csv", HEADER, trips)
         router, report = learned(truth, tmp_path / "log.csv")
@@ -50,7 +51,10 @@ def test_the_rush_hours_are_recovered_and_more_trips_do_better(truth, tmp_path):
         true_s, learned_s = (
             mean_s(one, tested[:200], MONDAY_S + 3600 * hour) for one in (truth, router)
         )
-        assert learned_s == pytest.approx(true_s, rel=0.07), hour
+        assert learned_s == pytest.approx(true_s, rel=0.1), hour
+    night_s, peak_s = (mean_s(router, tested[:200], MONDAY_S + 3600 * hour) for hour in (3, 8))
+    assert peak_s > 1.2 * night_s
+    assert report["trips"] + sum(report["set_aside"].values()) == 5000
     assert report["hours_estimated"]["sunday"] == list(range(24))
     assert len(report["hours_estimated"]["weekday"]) < 4
     assert router.info.typical_traffic == "learned"

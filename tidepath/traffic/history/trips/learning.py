@@ -1,13 +1,14 @@
 """Learns typical profiles from trips: routes them and fits the model, in turns."""
 
 from contextlib import closing
+from itertools import compress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64
+from tidepath.compiled.arrays import F64
 from tidepath.core.network import Network
 from tidepath.core.prepare import prepare
 from tidepath.errors import InputError
@@ -31,7 +32,7 @@ from tidepath.traffic.history.trips.traces import Traces
 DEFAULT_TEST_SHARE = 0.25
 
 _MOST_HELD_OUT, _LEAST_HELD_OUT = 5000, 10
-_ROUNDS = 3  # of routing; all but the last take a sample
+_ROUNDS = 3  # of routing; only the last takes more than a sample
 _SAMPLE = 30_000
 _ITERATIONS = 40
 _TRIPS_AT_A_TIME = 5000
@@ -51,28 +52,32 @@ def learn(
     if not 0 <= test_share < 1:
         raise InputError("--test-share must be at least 0 and below 1")
     with closing(Spool()) as routed, closing(Spool()) as pieces:
-        return _Learning(network, routed, pieces, progress).run(log, out, test_share)
+        return _Learning(network, log, routed, pieces, progress).run(out, test_share)
 
 
 class _Learning:
-    def __init__(self, network: Network, routed: Spool, pieces: Spool, progress: Progress) -> None:
+    def __init__(
+        self, network: Network, log: FleetLog, routed: Spool, pieces: Spool, progress: Progress
+    ) -> None:
         self._network, self._dataset, self._progress = network, engine.roads_of(network), progress
         self._snapper = Router(network).snapper
         self._grid = DayGrid(network.calendar)
         self._model = Model(network.roads, self._grid)
-        self._routed, self._pieces = routed, pieces
+        self._log, self._routed, self._pieces = log, routed, pieces
         self._solver = Solver(self._model, routed, pieces)
 
-    def run(self, log: FleetLog, out: Path, test_share: float) -> dict[str, Any]:
-        trips, limits_s = self._usable(log)
+    def run(self, out: Path, test_share: float) -> dict[str, Any]:
+        trips, limits_s, rest = self._read()
         lot = lots(trips)
-        least_lot = min(test_share, _MOST_HELD_OUT / max(len(trips), 1))
+        least_lot = min(test_share, np.sort(lot)[_MOST_HELD_OUT:].min(initial=1))
         is_held = lot < least_lot
         if is_held.sum() < _LEAST_HELD_OUT or is_held.all():
             least_lot, is_held = 0.0, lot < 0
         for turn in range(1, _ROUNDS + 1):
-            share = 1.0 if turn == _ROUNDS else _SAMPLE / max(len(trips), 1)
-            self._route(trips[1 - lot <= share], f"Routing the trips, round {turn} of {_ROUNDS}")
+            self._routed.clear()
+            self._route(trips, f"Routing the trips, round {turn} of {_ROUNDS}")
+            if turn == _ROUNDS:
+                self._route(rest, "Routing the other trips", are_checked=False)
             self._progress(f"Fitting, round {turn} of {_ROUNDS}")
             self._solver.fit(least_lot, _ITERATIONS)
 
@@ -100,9 +105,9 @@ class _Learning:
         self._progress(f"Writing {out.name}")
         write_model(out, self._model, self._network.roads, use, spread, shared)
         return {
-            "trips": len(trips),
+            "trips": sum(len(drives.lot) for drives in self._routed),
             "trace_pieces": sum(len(drives.lot) for drives in self._pieces),
-            **log.report(),
+            **self._log.report(),
             "links": len(use),
             "links_driven": int((use > 0).sum()),
             "hours_estimated": self._hours_without_trips(),
@@ -110,25 +115,25 @@ class _Learning:
             "held_out": held_out,
         }
 
-    def _usable(self, log: FleetLog) -> tuple[Trips, F64]:
-        """The trips to learn from, and how long each takes at the speed limits."""
+    def _read(self) -> tuple[Trips, F64, Trips]:
+        """A sample's usable trips, with their times at the speed limits; and all other trips."""
 
         def keep_pieces(traces: Traces) -> None:
             for drives in pieces_of(self._network, self._snapper, self._grid, traces):
                 self._pieces.add(drives)
 
-        trips = log.read(self._progress, keep_pieces)
+        trips = self._log.read(self._progress, keep_pieces)
+        trips, rest = np.split(trips[np.argsort(lots(trips))], [_SAMPLE])
         router = Router(self._network)
         if self._network.traffic_origin != "free_flow":
             router = engine.static_router(self._dataset, self._network.roads.link_floor_s)
         route_m, limits_s = engine.lengths_and_times(router, self._snapper, trips, self._progress)
-        usable = log.follow_their_routes(trips, route_m)
+        usable = self._log.follow_their_routes(trips, route_m)
         if not usable.any() and next(iter(self._pieces), None) is None:
-            raise log.nothing_usable()
-        return trips[usable], limits_s[usable]
+            raise self._log.nothing_usable()
+        return trips[usable], limits_s[usable], rest
 
-    def _route(self, trips: Trips, stage: str) -> None:
-        self._routed.clear()
+    def _route(self, trips: Trips, stage: str, are_checked: bool = True) -> None:
         middle = self._grid.positions(trips["depart_s"] + trips["duration_s"] / 2)
         period = np.digitize(middle % HOURS, _PERIOD_STARTS_H) % len(_PERIOD_STARTS_H)
         period[np.bincount(period)[period] < _LEAST_IN_PERIOD] = -1
@@ -143,21 +148,21 @@ class _Learning:
             mean_s = np.concatenate([some @ knots / len(members) for some in self._model.times_s()])
             router = engine.static_router(self._dataset, mean_s)
             for first in range(0, len(members), _TRIPS_AT_A_TIME):
-                self._add_routes(router, block := trips[members[first:][:_TRIPS_AT_A_TIME]])
+                block = trips[members[first:][:_TRIPS_AT_A_TIME]]
+                self._add_routes(router, block, are_checked)
                 self._progress(stage, done := done + len(block), len(trips))
 
-    def _add_routes(self, router: Router, trips: Trips) -> None:
-        rows = [route.driven for route in self._routes(router, trips)]
-        drive: I64 = np.repeat(np.arange(len(rows)), list(map(len, rows)))
-        start_s, took_s = trips["depart_s"], trips["duration_s"]
-        joined = np.concatenate(rows, dtype=rows[0].dtype)
-        self._routed.add(drives_of(self._grid, joined, drive, start_s, took_s, lots(trips)))
-
-    def _routes(self, router: Router, trips: Trips) -> list[Route]:
-        """Usable trips have one on any times."""
-        return [
-            one for one in engine.routes(router, self._snapper, trips) if isinstance(one, Route)
-        ]
+    def _add_routes(self, router: Router, trips: Trips, are_checked: bool) -> None:
+        found = list(engine.routes(router, self._snapper, trips))
+        if not are_checked:
+            route_m = np.array([one.distance_m if isinstance(one, Route) else one for one in found])
+            usable = self._log.follow_their_routes(trips, route_m)
+            trips, found = trips[usable], list(compress(found, usable))
+        if rows := [route.driven for route in found if isinstance(route, Route)]:
+            drive = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+            timing = trips["depart_s"], trips["duration_s"], lots(trips)
+            joined = np.concatenate(rows, dtype=rows[0].dtype)
+            self._routed.add(drives_of(self._grid, joined, drive, *timing))
 
     def _through_the_engine(self, trips: Trips, use: F64, spread: F64) -> tuple[F64, F64]:
         """Each trip's time on a build of the profiles, and its spread by its links' alone."""
@@ -167,7 +172,9 @@ class _Learning:
             write_model(table, self._model, self._network.roads, use, spread, 0.0)
             dataset = with_day_types(with_profiles(self._dataset, [table]), None)
         seconds, explained = [], []
-        for route in self._routes(Router(prepare(dataset, self._network.limits)), trips):
+        router = Router(prepare(dataset, self._network.limits))
+        for route in engine.routes(router, self._snapper, trips):
+            assert isinstance(route, Route)  # other times cut no place off
             rows = route.driven
             moving_s = np.diff(rows["exit_s"], prepend=route.depart_s) - rows["delay_s"]
             seconds.append(route.duration_s)
