@@ -33,6 +33,7 @@ class FeedState(BaseModel):
     kind: str
     age_s: float | None = Field(description="Since it last delivered.")
     error: str | None
+    warning: str | None = None
 
 
 class RedisState(BaseModel):
@@ -185,6 +186,8 @@ class Survey:
         for feed in fleet.feeds:
             if feed.error:
                 yield f"the feed {feed.name} is failing"
+            elif feed.warning:
+                yield f"the feed {feed.name} {feed.warning}"
             elif (feed.age_s or 0) > self._stale_feed_s:
                 yield f"the feed {feed.name} is stale"
             elif feed.kind == "polled" and feed.age_s is None:

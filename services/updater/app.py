@@ -8,11 +8,12 @@ from tidepath.traffic.feeds.bodies import MOST_BYTES
 from tidepath.traffic.updater import Updater
 
 from ..common.service import add_status, create_service
-from . import incidents, observations, probes
+from . import feeds, incidents, observations, probes
 from .writes import Desk
 
 _MODULES = (
     observations,
+    feeds,
     probes,
     incidents,
 )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import orjson
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, ValidationError
 
@@ -22,7 +22,7 @@ _MOST_BODY_BYTES = 4 << 20
 
 def _exact(value: Any) -> Any:
     if isinstance(value, bool | float):
-        raise ValueError("a node id must be a whole number or a string of digits")
+        raise ValueError("an id must be a whole number or a string of digits")
     return value
 
 
@@ -30,12 +30,19 @@ NodeId = Annotated[int, BeforeValidator(_exact)]
 
 
 class IncidentFields(Fields):
-    """Give one of `closed`, `speed_kmh` and `travel_time_s`."""
+    """Give one place, and one of `closed`, `speed_kmh` and `travel_time_s`."""
 
-    links: list[tuple[NodeId, NodeId]] = Field(description="`[from_node, to_node]` pairs.")
+    links: list[tuple[NodeId, NodeId]] = Field([], description="`[from_node, to_node]` pairs.")
+    geometry: dict[str, Any] | None = Field(
+        None, description="GeoJSON, in the direction of travel."
+    )
+    way_id: NodeId | None = Field(None, description="The whole way, in both directions.")
+    openlr: str | None = Field(None, description="A code in base64: binary version 3, or TPEG.")
     closed: StrictBool = False
     speed_kmh: StrictFloat | None = None
-    travel_time_s: StrictFloat | None = Field(None, description="Of each pair.")
+    travel_time_s: StrictFloat | None = Field(
+        None, description="Of each pair, or of the whole place."
+    )
     start: str | StrictFloat | None = Field(None, description="A time; by default now.")
     end: str | StrictFloat | None = Field(None, description="Without one it lasts until deleted.")
     description: str = Field("", max_length=500)
@@ -59,14 +66,23 @@ class PostedBody:
         }
     },
 )
-async def post_incident(request: Request, asked: Annotated[WriteFields, Query()]) -> Response:
+async def post_incident(
+    request: Request,
+    asked: Annotated[WriteFields, Query()],
+    idempotency_key: Annotated[
+        str | None,
+        Header(min_length=1, max_length=255, description="A retry with it adds nothing."),
+    ] = None,
+) -> Response:
     """Close or slow some links, from now or later, for a time or until further notice."""
     incident = _incident(await read_body(request, _MOST_BODY_BYTES))
     fields = ("id", "traffic_version")
     return await write(
         request,
         asked,
-        lambda updater: dict(zip(fields, updater.add_incident(incident), strict=True)),
+        lambda updater: dict(
+            zip(fields, updater.add_incident(incident, idempotency_key), strict=True)
+        ),
     )
 
 

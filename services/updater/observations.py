@@ -1,9 +1,10 @@
 """Serves /v1/traffic/observations and /v1/traffic/feeds."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
@@ -16,7 +17,7 @@ from tidepath.traffic.feeds.speeds import read_feed
 from tidepath.traffic.live.evidence import Observed, observed_between
 from tidepath.traffic.live.receipts import Receipt, RejectedRowsError
 from tidepath.traffic.log.presence import Feed, read_feeds
-from tidepath.traffic.updater import DEFAULT_FEED, Read
+from tidepath.traffic.updater import DEFAULT_FEED, Read, Updater
 
 from ..common.problems import Fields, problem, problem_responses
 from .writes import ADMITTED, WRITE_ERRORS, WriteFields, desk_of, read_body, write
@@ -34,9 +35,8 @@ def table_body(example: str) -> dict[str, object]:
     return {"requestBody": {"content": content}}
 
 
-class FeedFields(WriteFields):
+class TableFields(WriteFields):
     strict: bool = Field(False, description="Apply nothing if any row is rejected.")
-    feed: FeedName = Field(DEFAULT_FEED, description="The name to monitor and undo it by.")
     column: list[str] = Field([], description="Ours=theirs, as in `speed_mph=speed`.")
     date_format: DateFormat | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -48,12 +48,23 @@ class FeedFields(WriteFields):
         return TableOptions(parse_columns(self.column), *settings, spelling="?{name}={value}")
 
 
+class FeedFields(TableFields):
+    feed: FeedName = Field(DEFAULT_FEED, description="The name to monitor and undo it by.")
+
+
 async def report(request: Request, asked: FeedFields, read: Read) -> Response:
     """Apply a feed, and answer with its receipt."""
+    return await with_receipt(
+        request, asked, lambda updater: asdict(updater.report(read, asked.feed, asked.strict))
+    )
+
+
+async def with_receipt(
+    request: Request, asked: WriteFields, work: Callable[[Updater], dict[str, Any]]
+) -> Response:
+    """As `write`, and a strict feed that is refused gets its receipt too."""
     try:
-        return await write(
-            request, asked, lambda updater: asdict(updater.report(read, asked.feed, asked.strict))
-        )
+        return await write(request, asked, work)
     except RejectedRowsError as error:
         return problem(422, error.code, str(error), **asdict(error.receipt))
 

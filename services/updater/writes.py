@@ -17,6 +17,7 @@ from pydantic import Field
 
 from tidepath.errors import LimitError, UnavailableError
 from tidepath.traffic.feeds.bodies import MOST_BYTES
+from tidepath.traffic.feeds.published import FeedReader
 from tidepath.traffic.log.presence import replicas_behind
 from tidepath.traffic.updater import Updater
 
@@ -43,6 +44,7 @@ class Desk:
     def __init__(self, updater: Updater, token: str) -> None:
         self.updater, self.token = updater, token.encode()
         self.writes = self.held_bytes = 0
+        self.readers: dict[str, FeedReader] = {}  # of the pushed feeds that have site tables
         # Large bodies are read one at a time, and never hold up small ones.
         self.large, self.small = CapacityLimiter(1), CapacityLimiter(8)
 

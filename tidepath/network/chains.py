@@ -18,6 +18,8 @@ from tidepath.network.roads import Roads
 MAX_CHAIN_SEGMENTS = 1000
 MAX_SEGMENTS = 20_000_000  # over all rows of one call
 
+_NO_WAY = np.iinfo(np.int64).min
+
 
 class Outcome(IntEnum):
     MATCHED = 0
@@ -28,6 +30,7 @@ class Outcome(IntEnum):
     AMBIGUOUS = 5
     NO_CHAIN = 6
     NO_ROAD_NEAR = 7
+    CODE_NOT_PLACED = 8
 
 
 _REASONS = {
@@ -39,6 +42,7 @@ _REASONS = {
     Outcome.AMBIGUOUS: "several roads join the two nodes; name their segments one by one",
     Outcome.NO_CHAIN: "no single road joins the two nodes",
     Outcome.NO_ROAD_NEAR: "no road is near the point",
+    Outcome.CODE_NOT_PLACED: "the OpenLR code fits no one road; `tidepath feed` tells why",
 }
 
 
@@ -87,6 +91,10 @@ def match_pairs(roads: Roads, from_id: I64, to_id: I64, way_id: I64 | None = Non
     outcome[tail < 0] = Outcome.UNKNOWN_FROM
     counts = np.zeros(len(tail), np.int64)
     _match(graph, tail, head, ways, outcome, counts, np.empty(0, np.int32))
+    is_missed = (outcome == Outcome.WRONG_WAY) | (outcome == Outcome.NO_CHAIN)
+    if len(ways) and is_missed.any():  # ways are split and renumbered, so the id may be stale
+        ways[is_missed], outcome[is_missed], counts[:] = _NO_WAY, Outcome.MATCHED, 0
+        _match(graph, tail, head, ways, outcome, counts, np.empty(0, np.int32))
     segments = np.empty(_checked_total(counts), np.int32)
     if len(segments):
         _match(graph, tail, head, ways, outcome, counts, segments)

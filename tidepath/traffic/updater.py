@@ -6,13 +6,21 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields, replace
 
 from tidepath.core.network import Network
 from tidepath.errors import FileError, UnavailableError
-from tidepath.traffic.live.incidents import IncidentRequest, new_incident_id, post
+from tidepath.traffic.live.incidents import (
+    IncidentRequest,
+    by_links,
+    is_retry,
+    new_incident_id,
+    post,
+)
 from tidepath.traffic.live.observations import LiveNetwork, Observations, Reading
-from tidepath.traffic.live.receipts import Receipt, RejectedRowsError, receipt_for
+from tidepath.traffic.live.receipts import FeedReceipt, Receipt, RejectedRowsError, receipt_for
 from tidepath.traffic.live.refit import DEFAULT_THRESHOLD
+from tidepath.traffic.live.snapshots import Delivery, IncidentCounts, Snapshot
 from tidepath.traffic.live.state import Outcomes, TrafficState
 from tidepath.traffic.live.updates import Update
 from tidepath.traffic.log import presence
@@ -77,29 +85,57 @@ class Updater:
         strict: bool = False,
         kind: presence.FeedKind = "pushed",
     ) -> Receipt:
-        """Take a feed's content. `read` matches it to a network, as of a time."""
+        """Take a feed of observations. `read` matches it to a network, as of a time."""
+        whole = self.deliver(lambda live, now: Delivery(read(live, now)), feed, strict, kind)
+        return Receipt(**{field.name: getattr(whole, field.name) for field in fields(Receipt)})
+
+    def deliver(
+        self,
+        read: Callable[[LiveNetwork, float], Delivery],
+        feed: str,
+        strict: bool = False,
+        kind: presence.FeedKind = "pushed",
+    ) -> FeedReceipt:
+        """As `report`, for a feed that may list incidents too. Both change in one version."""
         live = self.live
-        reading, outcomes = read(live, self.clock()), Outcomes()
+        delivery, outcomes, counts = read(live, self.clock()), Outcomes(), IncidentCounts()
 
         def plan(state: TrafficState) -> Update:
-            nonlocal live, reading, outcomes
+            nonlocal live, delivery, outcomes, counts
             if live is not self.live:
                 live = self.live
-                reading = read(live, self.clock())
-            if strict and reading.rejected:
-                raise RejectedRowsError(reading, self.version)
-            update, outcomes = state.observe(reading.observations, feed, self.clock())
-            return update
+                delivery = read(live, self.clock())
+            if strict and delivery.reading.rejected:
+                raise RejectedRowsError(delivery.reading, self.version)
+            update, outcomes = state.observe(delivery.reading.observations, feed, self.clock())
+            if delivery.snapshot is None:
+                return update
+            listed, counts = state.replace_incidents(feed, delivery.snapshot, self.clock())
+            return replace(update, incidents={**update.incidents, **listed.incidents})
 
         version = self._write(plan)
         if self._on_observed and kind != "simulated":
-            self._on_observed(live.network, reading.observations)
-        receipt = receipt_for(reading, version, outcomes)
-        counts = {"accepted": receipt.accepted, "rejected": receipt.rejected}
-        seen = {"seen_s": time.time()} if receipt.accepted or not reading.rows else {}
+            self._on_observed(live.network, delivery.reading.observations)
+        receipt = receipt_for(delivery.reading, version, outcomes)
         with suppress(UnavailableError):
-            presence.publish_feed(self.log.client, feed, kind, error=None, **counts, **seen)
-        return receipt
+            may_be_empty = delivery.snapshot is not None
+            presence.publish_delivery(
+                self.log.client, feed, kind, receipt.accepted, receipt.rejected, may_be_empty
+            )
+        return FeedReceipt(
+            **vars(receipt),
+            format=delivery.format,
+            without_effect=delivery.without_effect,
+            incidents=counts,
+        )
+
+    def end_incidents(self, feed: str) -> int:
+        """End all that a feed has listed. Returns the version."""
+        return self._write(lambda state: state.replace_incidents(feed, Snapshot(), self.clock())[0])
+
+    def remove_feed(self, feed: str) -> int:
+        self.end_incidents(feed)
+        return self.forget(feed)
 
     def forget(self, feed: str | None = None) -> int:
         """Undo the observations of one feed, or of all. Returns the version."""
@@ -109,12 +145,16 @@ class Updater:
                 presence.remove_feed(self.log.client, feed)
         return version
 
-    def add_incident(self, asked: IncidentRequest) -> tuple[str, int]:
-        """Returns its id and the version."""
-        name = new_incident_id()
-        return name, self._write(
-            lambda state: state.announce(name, post(state.network, name, asked, self.clock()))
-        )
+    def add_incident(self, asked: IncidentRequest, key: str | None = None) -> tuple[str, int]:
+        """Returns its id and the version. While it is there, the same `key` adds nothing."""
+        name, linked = new_incident_id(key, asked), by_links(self.live, asked)
+
+        def plan(state: TrafficState) -> Update:
+            if key is not None and is_retry(name, state.incident_ids()):
+                return Update()
+            return state.announce(name, post(state.network, name, linked, self.clock()))
+
+        return name, self._write(plan)
 
     def remove_incident(self, name: str) -> int:
         return self._write(lambda state: state.withdraw(name))

@@ -11,16 +11,19 @@ from tidepath.compiled.arrays import I32, I64, offsets, spans
 from tidepath.network.chains import Chains, Outcome, match_pairs, match_ways
 from tidepath.network.roads import Roads
 from tidepath.network.snapping import Snapper
+from tidepath.referencing.placer import Placer
 from tidepath.tables.reader import NO_ID, Header, Rows
 
 Keys = Mapping[str, NDArray[Any]]
 
-ROAD_COLUMNS = ("from_node", "to_node", "way_id", "link_number", "lon", "lat", "bearing")
+ROAD_COLUMNS = ("from_node", "to_node", "way_id", "link_number", "lon", "lat", "bearing", "openlr")
 KEY_ALIASES = {
     "way_id": ("link_id", "edge_id"),
     "sensor": ("sensor_id", "detector", "detector_id", "station", "station_id", "id"),
 }
 POINT_RADIUS_M = 50
+_TEXTS = ("sensor", "openlr")
+_CODES_AT_A_TIME = 20_000
 _RANGES = {"lon": (-180, 180), "lat": (-90, 90), "bearing": (-360, 360)}
 
 
@@ -37,7 +40,8 @@ def link_keys(roads: Roads, links: I32 | I64) -> dict[str, I64]:
 
 def road_columns(table: Header) -> list[str]:
     """The table's columns that name roads. Raises `FileError` if they are not enough."""
-    if not (table.has("way_id") or table.has("lon", "lat") or table.has("from_node", "to_node")):
+    choices = ("way_id",), ("lon", "lat"), ("from_node", "to_node"), ("openlr",)
+    if not any(table.has(*names) for names in choices):
         if table.has("sensor"):
             raise table.header_error(
                 "its rows name sensors, not roads; place them with `tidepath fit --sensors FILE`, "
@@ -52,7 +56,7 @@ def key_column(rows: Rows, name: str) -> NDArray[Any]:
     """A blank is `NO_ID` in a column of ids, and NaN in one of numbers."""
     if name in _RANGES:
         return rows.numbers(name, True, *_RANGES[name])
-    return np.array(rows.texts(name), object) if name == "sensor" else rows.ids(name, True)
+    return np.array(rows.texts(name), object) if name in _TEXTS else rows.ids(name, True)
 
 
 def read_keys(rows: Rows, names: Sequence[str]) -> Keys:
@@ -87,28 +91,33 @@ class KeyIndex:
     def keys(self) -> Keys:
         keys = {}
         for at, name in enumerate(self.names):
-            kind = float if name in _RANGES else object if name == "sensor" else np.int64
+            kind = float if name in _RANGES else object if name in _TEXTS else np.int64
             column: NDArray[Any] = np.array([key[at] for key in self._numbers], kind)
             keys[name] = np.where(column == math.inf, np.nan, column) if name in _RANGES else column
         return keys
 
 
 def match_keys(roads: Roads, keys: Keys, snapper: Snapper) -> Chains:
-    """Each key's segments: by its link number, else its two nodes, else its way, else its point."""
+    """Each key's segments: by its link number, else its nodes, OpenLR code, way or point."""
     count = len(next(iter(keys.values())))
     start, end, way, link = (keys.get(name, np.full(count, NO_ID)) for name in ROAD_COLUMNS[:4])
-    lon, lat, bearing = (keys.get(name, np.full(count, np.nan)) for name in ROAD_COLUMNS[4:])
+    lon, lat, bearing = (keys.get(name, np.full(count, np.nan)) for name in _RANGES)
     known = np.clip(link, 0, roads.link_count - 1)
     ends = link_keys(roads, known)
     by_link = (known == link) & (ends["from_node"] == start) & (ends["to_node"] == end)
     by_pair = ~by_link & ((start != NO_ID) | (end != NO_ID))
-    by_point = ~by_link & ~by_pair & (way == NO_ID) & ~np.isnan(lon + lat)
-    by_way = ~by_link & ~by_pair & ~by_point
+    codes = keys.get("openlr", np.full(count, ""))
+    has_code = np.array([isinstance(code, str) and code != "" for code in codes.tolist()], np.bool_)
+    by_code = ~by_link & ~by_pair & has_code
+    by_point = ~by_link & ~by_pair & ~by_code & (way == NO_ID) & ~np.isnan(lon + lat)
+    by_way = ~by_link & ~by_pair & ~by_code & ~by_point
     parts = [
         (by_link, _whole_links(roads, np.ones(by_link.sum(), np.int64), link[by_link])),
         (by_pair, match_pairs(roads, start[by_pair], end[by_pair], way[by_pair])),
         (by_way, match_ways(roads, way[by_way])),
     ]
+    if by_code.any():
+        parts.append((by_code, _coded(Placer(roads, snapper), codes[by_code].tolist())))
     if by_point.any():
         points = np.column_stack([lon, lat])[by_point]
         near = snapper.candidates(points, POINT_RADIUS_M, 2, bearing[by_point])
@@ -126,6 +135,21 @@ def match_keys(roads: Roads, keys: Keys, snapper: Snapper) -> Chains:
         np.concatenate([chains.segments for _, chains in parts])[order],
         outcome,
         np.concatenate([chains.share for _, chains in parts])[order],
+    )
+
+
+def _coded(placer: Placer, codes: list[str]) -> Chains:
+    placings = [
+        placing
+        for start in range(0, len(codes), _CODES_AT_A_TIME)
+        for placing in placer.place(codes[start : start + _CODES_AT_A_TIME])
+    ]
+    counts = np.array([len(one.segments) for one in placings])
+    return Chains(
+        offsets(counts),
+        np.concatenate([one.segments for one in placings]),
+        np.where(counts > 0, Outcome.MATCHED, Outcome.CODE_NOT_PLACED).astype(np.uint8),
+        np.concatenate([one.share for one in placings]),
     )
 
 

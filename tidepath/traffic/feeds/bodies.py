@@ -10,16 +10,18 @@ import orjson
 from tidepath.errors import FileError, LimitError
 from tidepath.tables.header import MAX_COLUMNS
 from tidepath.tables.reader import Rows, Table, TableOptions, keyed_table, open_table
-from tidepath.tables.streams import open_text
+from tidepath.tables.streams import Source, open_text
 from tidepath.traffic.feeds.json_rows import Batch, read_batches
 
 MOST_BYTES = 256 << 20  # after decompression too
 MOST_ROWS = 2_000_000
 
+_OTHER_ROUTE = "DATEX II and CIFS go to /v1/traffic/feeds/NAME"
+
 
 @contextmanager
 def open_body(
-    body: bytes,
+    body: Source,
     columns: Sequence[str],
     options: TableOptions,
     *,
@@ -31,7 +33,9 @@ def open_body(
     with open_text(body, name, MOST_BYTES, options.encoding) as stream:
         start = stream.read(4096).lstrip()
     if start.lower().startswith(("<!doctype", "<html", "<?xml")):
-        raise FileError(name, "this is a web page or XML, and a feed is CSV or JSON")
+        raise FileError(
+            name, f"this is a web page or XML, and a feed is CSV or JSON; {_OTHER_ROUTE}"
+        )
     if not start.startswith(("[", "{")):
         with open_table(
             body,

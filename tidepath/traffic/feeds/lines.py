@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64, U8, offsets, spans
+from tidepath.compiled.arrays import F64, U8, offsets
 from tidepath.compiled.jit import loop
 from tidepath.errors import LimitError
 from tidepath.network.roads import distances_m
+from tidepath.referencing.line_matching import Lines
 
 LONGEST_STEP_M = 20_000
 MOST_CHARACTERS = 20_000_000  # of all lines that are read together
@@ -17,18 +17,6 @@ MOST_CHARACTERS = 20_000_000  # of all lines that are read together
 _CUT, _JUMP = "is cut or corrupt", f"is corrupt: it jumps by over {LONGEST_STEP_M // 1000} km"
 _DIGIT = re.compile(r"\d")  # which no encoded polyline has
 _SEPARATORS = re.compile(r"[\s,;|()\[\]]+")
-
-
-class Lines(NamedTuple):
-    """Line `n` has the points `lonlat[first[n]:first[n + 1]]`; a faulty one has none."""
-
-    first: I64
-    lonlat: F64
-    faults: dict[int, str]
-
-    def of(self, lines: I64) -> "Lines":
-        starts, ends = self.first[lines], self.first[lines + 1]
-        return Lines(offsets(ends - starts), self.lonlat[spans(starts, ends)], {})
 
 
 def read_lines(texts: Sequence[str], near: F64) -> Lines:

@@ -8,19 +8,23 @@ import numpy as np
 from tidepath.compiled.arrays import F64, I32, I64, Bools, spans
 from tidepath.errors import LimitError
 from tidepath.network.chains import Chains, match_pairs, match_ways
+from tidepath.referencing.line_matching import (
+    LONGEST_LINE_KM,
+    MOST_LINE_KM,
+    Lines,
+    follow_lines,
+    line_lengths_m,
+)
+from tidepath.referencing.pieces import covered
+from tidepath.referencing.placer import MOST_SEGMENTS
 from tidepath.tables.cells import BLANKS
 from tidepath.tables.reader import NO_ID, Rows
-from tidepath.traffic.feeds.line_matching import follow_lines, line_lengths_m
-from tidepath.traffic.feeds.lines import Lines, read_lines
+from tidepath.traffic.feeds.lines import read_lines
 from tidepath.traffic.live.observations import LiveNetwork, link_shares
 
-KEY_COLUMNS = ("from_node", "to_node", "way_id", "lon", "lat", "bearing", "polyline")
+KEY_COLUMNS = ("from_node", "to_node", "way_id", "lon", "lat", "bearing", "polyline", "openlr")
 POINT_RADIUS_M = 50
-MOST_SEGMENTS = 4_000_000  # over all rows of a feed
-MOST_LINE_KM = 50_000  # likewise
-LONGEST_LINE_KM = 500
 
-_LINE_KM_AT_A_TIME = 1000
 _POINTS_AT_A_TIME = 1 << 17
 _CLEARLY_NEARER_M = 3.0
 
@@ -34,7 +38,7 @@ class Matches(NamedTuple):
 
 
 class Matcher:
-    """For the chunks of one feed. A row goes by its nodes, else its way, line or point."""
+    """For the chunks of one feed. A row goes by its nodes, else its code, way, line or point."""
 
     def __init__(self, live: LiveNetwork) -> None:
         self._live, self._roads = live, live.network.roads
@@ -46,6 +50,7 @@ class Matcher:
         left = np.ones(len(rows), np.bool_)
         for is_there, find in (
             (table.has("from_node", "to_node"), self._by_nodes),
+            (table.has("openlr"), self._by_code),
             (table.has("way_id"), self._by_way),
             (table.has("polyline"), self._by_line),
             (table.has("lon", "lat"), self._by_point),
@@ -69,6 +74,19 @@ class Matcher:
         ways = None if ways is None else ways[taken]
         yield _chained(rows, taken, match_pairs(self._roads, from_id[taken], to_id[taken], ways))
 
+    def _by_code(self, rows: Rows, left: Bools) -> Iterator[Matches]:
+        taken, codes = self._take_placed(rows, left, rows.given("openlr")), rows.cells("openlr")
+        placings = self._live.placer.place([codes[row] for row in taken.tolist()])
+        found = zip(taken.tolist(), placings, strict=True)
+        rows.reject_each({row: one.problem for row, one in found if one.problem})
+        counts = np.array([len(one.segments) for one in placings], np.int64)
+        if counts.sum() > MOST_SEGMENTS:
+            raise LimitError(f"the rows name over {MOST_SEGMENTS:,} segments; send fewer")
+        if placings:
+            segments = np.concatenate([one.segments for one in placings])
+            shares = np.concatenate([one.share for one in placings])
+            yield Matches(np.repeat(taken, counts), segments, shares)
+
     def _by_way(self, rows: Rows, left: Bools) -> Iterator[Matches]:
         ways = rows.ids("way_id", True)
         # A line or a point says more than a way, which has two directions.
@@ -85,7 +103,7 @@ class Matcher:
         # A city's feed repeats its lines with each time.
         numbers: dict[str, int] = {}
         line_of = np.array([numbers.setdefault(texts[row], len(numbers)) for row in taken.tolist()])
-        lines = read_lines(list(numbers), self._live.bounds.mean(axis=0))
+        lines = read_lines(list(numbers), self._live.placer.graph.bounds.mean(axis=0))
         line, segment, share = self._follow(lines)
         starts, ends = line.searchsorted(line_of, "left"), line.searchsorted(line_of, "right")
         rows.reject_each(
@@ -110,13 +128,8 @@ class Matcher:
         self._line_km += km.sum()
         if self._line_km > MOST_LINE_KM:
             raise LimitError(f"the polylines are over {MOST_LINE_KM:,} km long; send fewer")
-        parts = []
-        usable = np.flatnonzero(km > 0)
-        batches = np.cumsum(km[usable]) // _LINE_KM_AT_A_TIME
-        for some in np.split(usable, np.flatnonzero(np.diff(batches)) + 1):
-            line, segment, share = follow_lines(self._live, lines.of(some))
-            parts.append(Matches(some[line], segment, share))
-        return _joined(parts)
+        pieces, _ = follow_lines(self._live.placer.graph, lines, np.flatnonzero(km > 0))
+        return Matches(*covered(self._roads, pieces, 1000 * km)[:3])
 
     def _by_point(self, rows: Rows, left: Bools) -> Iterator[Matches]:
         lon, lat = rows.numbers("lon", True, -180, 180), rows.numbers("lat", True, -90, 90)

@@ -1,6 +1,7 @@
 """Reads a feed of speeds or travel times into observations of segments."""
 
 import re
+import time
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,7 @@ from tidepath.readers.common.options import KMH_PER_MPH
 from tidepath.tables.cells import CellError
 from tidepath.tables.columns import folded
 from tidepath.tables.reader import Rows, Table, TableOptions
+from tidepath.tables.streams import Source
 from tidepath.times import to_datetime
 from tidepath.traffic.feeds.bodies import open_body
 from tidepath.traffic.feeds.placing import KEY_COLUMNS, Matcher, Matches
@@ -32,20 +34,23 @@ COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS, "time", "kind")
 FASTEST_KMH = 400
 
 _OSRM_COLUMNS = ("from_node", "to_node", "speed_kmh")
-_ALIASES = {"polyline": ("encoded_polyline", "geometry", "coordinates", "wkt")}
+_ALIASES = {"polyline": ("encoded_polyline", "geometry", "coordinates", "wkt"), "openlr": ("olr",)}
 _KINDS = {folded(kind.name): kind for kind in Kind}
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 _SLOWEST_LINK_S = 4 * 86_400  # FIFO lets a link's time fall by only a second per second
 
 
 def read_feed(
-    body: bytes,
+    body: Source,
     live: LiveNetwork,
-    now: float,
+    now: float | None,
     options: TableOptions | None = None,
     name: str = "the body",
 ) -> Reading:
-    """A row that cannot be used is reported. A feed that cannot be read raises `InputError`."""
+    """A row that cannot be used is reported. A feed that cannot be read raises `InputError`.
+
+    Without `now`, no row is too old or too far ahead.
+    """
     options, matcher = options or TableOptions(), Matcher(live)
     parts, count = [], 0
     with open_body(
@@ -60,13 +65,15 @@ def read_feed(
 
 
 def _check_columns(table: Table) -> None:
-    key = table.one_of("from_node", "way_id", "polyline", "lon")
+    key = table.one_of("from_node", "way_id", "polyline", "lon", "openlr")
     if partner := {"from_node": "to_node", "lon": "lat"}.get(key):
         table.one_of(partner)
     table.one_of(*VALUE_COLUMNS)
 
 
-def _observations(rows: Rows, matches: Matches, live: LiveNetwork, now: float) -> Observations:
+def _observations(
+    rows: Rows, matches: Matches, live: LiveNetwork, now: float | None
+) -> Observations:
     roads, (row, segment, share) = live.network.roads, matches
     speed_kmh, travel_time_s, is_closed = _values(rows, len(roads.link_length_m) > 0)
     seconds = np.where(
@@ -117,8 +124,8 @@ def _parse_kind(text: str) -> Kind:
     return _KINDS[folded(text)]
 
 
-def _times(rows: Rows, kind: U8, live: LiveNetwork, now: float) -> F64:
-    is_live = kind == Kind.LIVE
+def _times(rows: Rows, kind: U8, live: LiveNetwork, as_of: float | None) -> F64:
+    is_live, now = kind == Kind.LIVE, time.time() if as_of is None else as_of
     if not rows.table.has("time"):
         return np.full(len(rows), now)
     zone = live.network.calendar.zone
@@ -133,7 +140,7 @@ def _times(rows: Rows, kind: U8, live: LiveNetwork, now: float) -> F64:
         ),
         (time_s > now + FORECAST_REACH_S, f"is over {FORECAST_REACH_S // 3600} hours ahead"),
     ):
-        rows.reject_cells(wrong, "time", fault)
+        rows.reject_cells(wrong & (as_of is not None), "time", fault)
     return np.where(np.isnan(time_s) | (is_live & (time_s > now)), now, time_s)
 
 

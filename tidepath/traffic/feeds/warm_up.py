@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from tidepath.network.geometry import encode_polyline
+from tidepath.referencing.places import drawn
 from tidepath.traffic.feeds.probes import read_probes
 from tidepath.traffic.feeds.speeds import read_feed
 from tidepath.traffic.live.observations import LiveNetwork
@@ -20,6 +21,7 @@ def warm_up(live: LiveNetwork) -> None:
     rows = ["from_node,to_node,polyline,travel_time_s", f"{from_id},{to_id},,600"]
     if roads.has_coordinates:
         rows.append(f",,{encode_polyline(roads.node_lonlat[ends])},600")
+        live.placer.place([drawn(roads.node_lonlat[ends])])
         fixes = (f"a,{now},{lon},{lat}\n" for lon, lat in roads.node_lonlat[ends])
         read_probes("".join(["vehicle,time,lon,lat\n", *fixes]).encode(), live, now)
     reading = read_feed("\n".join(rows).encode(), live, now)

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from tidepath.compiled.arrays import F64, I32, I64, U8
 from tidepath.core.network import Network
 from tidepath.network.roads import Roads
 from tidepath.network.snapping import Snapper
+from tidepath.referencing.placer import Placer
 from tidepath.tables.reader import Problem
 
 STALE_S = 30 * 60  # an older row is refused
@@ -58,12 +58,7 @@ class LiveNetwork:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.snapper = Snapper(network.roads, network.turns)
-
-    @cached_property
-    def bounds(self) -> F64:
-        """The south-west corner and the north-east one."""
-        lonlat = self.network.roads.node_lonlat
-        return np.array([lonlat.min(axis=0), lonlat.max(axis=0)])
+        self.placer = Placer(network.roads, self.snapper)
 
 
 def live_observations(segments: I32, travel_time_s: F64, now: float) -> Reading:

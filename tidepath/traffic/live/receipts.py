@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 
 from tidepath.errors import InputError
 from tidepath.traffic.live.observations import Reading
+from tidepath.traffic.live.snapshots import IncidentCounts
 from tidepath.traffic.live.state import Outcomes
 
 
@@ -20,6 +21,15 @@ class Receipt(Outcomes):
     rejected: int
     problems: list[RejectedRow]  # the first of them
     unread_columns: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedReceipt(Receipt):
+    """For a feed in any format. A problem's `line` is then its item's number."""
+
+    format: str
+    without_effect: int  # accepted items that neither close nor slow a road
+    incidents: IncidentCounts
 
 
 def receipt_for(reading: Reading, version: int, outcomes: Outcomes | None) -> Receipt:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from tidepath.traffic.live.observations import POINT, STALE_S, Observations, fee
 from tidepath.traffic.live.points import merge_points
 from tidepath.traffic.live.refit import DEFAULT_THRESHOLD, MOST_BREAKPOINTS, refit
 from tidepath.traffic.live.runs import Runs, RunStore, empty_runs
+from tidepath.traffic.live.snapshots import IncidentCounts, Snapshot, changes_for
 from tidepath.traffic.live.updates import Update
 
 GRACE_S = 600  # what has ended is dropped this much later
@@ -98,12 +100,16 @@ class TrafficState:
         return Update(points, removal(self._curves.everything().segments), self._closures(points))
 
     def announce(self, name: str, posted: Posted) -> Update:
-        if len(self._incidents) >= MOST_INCIDENTS:
-            raise LimitError(f"there are {MOST_INCIDENTS:,} incidents already; delete some")
-        announced = [one for one in (posted, *self._incidents.values()) if one.notice]
-        if sum(len(one.incident.segments) for one in announced) > MOST_INCIDENT_SEGMENTS:
-            raise LimitError(f"incidents may cover {MOST_INCIDENT_SEGMENTS:,} segments in all")
-        return Update(incidents={name: posted})
+        return self._with_incidents({name: posted})
+
+    def replace_incidents(
+        self, feed: str, snapshot: Snapshot, now: float
+    ) -> tuple[Update, IncidentCounts]:
+        changes, counts = changes_for(feed, snapshot, self._incidents, now)
+        return self._with_incidents(changes), counts
+
+    def incident_ids(self) -> Collection[str]:
+        return self._incidents.keys()
 
     def withdraw(self, name: str) -> Update:
         if name not in self._incidents or name == FEED_CLOSURES:
@@ -135,6 +141,18 @@ class TrafficState:
         }
         fresh.apply(replace(update, incidents={**kept, **update.incidents}))
         return fresh
+
+    def _with_incidents(self, changes: Mapping[str, Posted | None]) -> Update:
+        if any(changes.values()):
+            after = [one for one in {**self._incidents, **changes}.values() if one]
+            if len(after) > MOST_INCIDENTS:
+                raise LimitError(f"there may be {MOST_INCIDENTS:,} incidents at most; delete some")
+            if (
+                sum(len(one.incident.segments) for one in after if one.notice)
+                > MOST_INCIDENT_SEGMENTS
+            ):
+                raise LimitError(f"incidents may cover {MOST_INCIDENT_SEGMENTS:,} segments in all")
+        return Update(incidents=changes)
 
     def _with_points(self, points: Runs, now: float) -> Update:
         curves = self._curves.get(points.segments)

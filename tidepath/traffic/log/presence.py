@@ -20,6 +20,10 @@ FeedKind = Literal["pushed", "polled", "simulated"]
 _REPLICAS, _FEEDS, _UPDATER = "tidepath:replicas", "tidepath:feeds", "tidepath:updater:"
 _FORGOTTEN_S = 3600
 _MOST_FEEDS = 200
+_EMPTY_DELIVERIES = 3  # in a row, before a warning
+_COLLAPSE = 0.5  # of the usual share of accepted rows
+_TELLING_ROWS = 5  # fewer expected ones say nothing
+_LEARNING_RATE = 0.2
 
 # Redis's clock dates a heartbeat, so that those of the machines need not agree.
 _BEAT = """
@@ -49,6 +53,7 @@ class Feed:
     accepted: int  # in its last delivery
     rejected: int
     error: str | None  # why the last attempt to fetch it failed
+    warning: str | None = None  # that it stays empty, or that far less of it matches than did
 
 
 def publish_replica(client: redis.Redis, name: str, status: str, version: int, build: str) -> None:
@@ -106,12 +111,50 @@ def has_updater(client: redis.Redis, build_id: str) -> bool:
 def publish_feed(client: redis.Redis, name: str, kind: FeedKind, **news: object) -> None:
     """Change some of a feed's `seen_s`, `accepted`, `rejected` and `error`."""
     with reaching_redis():
-        stored: Any = client.hget(_FEEDS, name)
+        stored = _stored_feed(client, name)
         blank = {"seen_s": None, "accepted": 0, "rejected": 0, "error": None}
-        fields = (orjson.loads(stored) if stored else blank) | news | {"kind": kind}
+        fields = (stored or blank) | news | {"kind": kind}
         client.hset(_FEEDS, name, orjson.dumps(fields))
         if not stored and len(feeds := read_feeds(client)) > _MOST_FEEDS:
             remove_feed(client, max(feeds, key=lambda feed: feed.age_s or float("inf")).name)
+
+
+def publish_delivery(
+    client: redis.Redis, name: str, kind: FeedKind, accepted: int, rejected: int, may_be_empty: bool
+) -> None:
+    """A list of incidents `may_be_empty`, once it has shown that it is not always so."""
+    before, rows = _stored_feed(client, name), accepted + rejected
+    usual = before.get("usual_share")
+    empty = 0 if rows or (may_be_empty and usual is not None) else before.get("empty", 0) + 1
+    has_collapsed = (
+        usual is not None and usual * rows >= _TELLING_ROWS and accepted < _COLLAPSE * usual * rows
+    )
+    if rows and not has_collapsed:
+        usual = accepted / rows if not usual else usual + _LEARNING_RATE * (accepted / rows - usual)
+    news = {"accepted": accepted, "rejected": rejected, "usual_share": usual, "empty": empty}
+    news |= {"seen_s": time.time()} if accepted or not rows else {}
+    publish_feed(client, name, kind, error=None, collapsed=has_collapsed, **news)
+
+
+def publish_unchanged(client: redis.Redis, name: str, still_holds: bool) -> None:
+    """A polled feed has answered that it is as it was. Incidents hold then, while speeds age."""
+    before = _stored_feed(client, name)
+    news = {"empty": before["empty"] + 1} if before.get("empty") else {}
+    if still_holds and (before.get("accepted") or not before.get("rejected")):
+        news["seen_s"] = time.time()
+    publish_feed(client, name, "polled", error=None, **news)
+
+
+def _stored_feed(client: redis.Redis, name: str) -> dict[str, Any]:
+    with reaching_redis():
+        stored: Any = client.hget(_FEEDS, name)
+    return orjson.loads(stored) if stored else {}
+
+
+def _warning(fields: dict[str, Any]) -> str | None:
+    if fields["kind"] != "simulated" and fields.get("empty", 0) >= _EMPTY_DELIVERIES:
+        return "keeps coming empty"
+    return "matches far fewer of its rows than it did" if fields.get("collapsed") else None
 
 
 def remove_feed(client: redis.Redis, name: str) -> None:
@@ -127,5 +170,7 @@ def read_feeds(client: redis.Redis) -> list[Feed]:
         fields = orjson.loads(text)
         age_s = fields["seen_s"] and round(max(0.0, time.time() - fields["seen_s"]), 3)
         counts = fields["accepted"], fields["rejected"]
-        feeds.append(Feed(name.decode(), fields["kind"], age_s, *counts, fields["error"]))
+        feeds.append(
+            Feed(name.decode(), fields["kind"], age_s, *counts, fields["error"], _warning(fields))
+        )
     return feeds
