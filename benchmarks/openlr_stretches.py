@@ -6,6 +6,7 @@ Nothing here uses Tidepath's decoder, so the two check each other.
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Writer:
                 exact = [self._point(leg[0], leg) for leg in legs] + [self._point(links[-1], [])]
                 for _ in range(min(for_each_path, count)):
                     location = openlr.LineLocationReference(list(map(self._noisy, exact)), 0, 0)
-                    yield Stretch(openlr.binary_encode(location), segments)
+                    yield Stretch(openlr.binary_encode(location), segments.astype(np.int32))
                 count -= for_each_path
 
     def _legs(self) -> list[list[int]]:
@@ -76,7 +77,7 @@ class Writer:
             if passed & set(path[:-1]):
                 break
             nodes, start = self._junctions[path[::-1]].tolist(), path[0]
-            legs.append([self._links[pair] for pair in zip(nodes, nodes[1:], strict=False)])  # noqa: RUF007
+            legs.append([self._links[pair] for pair in pairwise(nodes)])
             passed |= set(path)
         return legs
 
@@ -106,7 +107,7 @@ class Writer:
 
 
 def _scale(lat: float) -> F64:
-    return _METRES_PER_DEGREE * np.array([math.cos(math.radians(lat)), 1])
+    return np.array([_METRES_PER_DEGREE * math.cos(math.radians(lat)), _METRES_PER_DEGREE])
 
 
 def verdicts(

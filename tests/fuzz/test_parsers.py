@@ -1,13 +1,17 @@
 """Whatever a parser is given, it gives a result or raises a `TidepathError`."""
 
+import re
+from base64 import b64decode, b64encode
 from contextlib import suppress
 from datetime import UTC
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import openlr
 import pytest
 from tidepath.services.query.osrm.query import parse_query
 
+from tests import published
 from tests.fuzz.damage import chances, damaged, damaged_file
 from tests.live import NOW
 from tidepath.core.prepare import prepare
@@ -30,7 +34,9 @@ from tidepath.tables.reader import TableOptions
 from tidepath.times import format_time, parse_time
 from tidepath.traffic.feeds.polling import read_sources
 from tidepath.traffic.feeds.probes import read_probes
+from tidepath.traffic.feeds.published import FeedReader
 from tidepath.traffic.history.typical_fit import fit_typical
+from tidepath.traffic.live.observations import LiveNetwork
 from tidepath.traffic.log.entries import Entry
 
 pytestmark = pytest.mark.slow
@@ -224,6 +230,67 @@ def test_feeds(kind, town, rig):
         live.router.route(1, 3, depart_at=NOW)
 
     survives(read, FEEDS[kind], cases=6)
+
+
+LINE = [[13.4, 52.5], [13.4007, 52.5], [13.40148, 52.5]]
+CODE = published.code(LINE[0], LINE[2], (90, 270), 100, (0.1, 0.1))
+RECURRING = f"""<overallStartTime>{published.iso()}</overallStartTime><validPeriod>
+<recurringTimePeriodOfDay><startTimeOfPeriod>22:00:00Z</startTimeOfPeriod>
+<endTimeOfPeriod>05:00:00Z</endTimeOfPeriod></recurringTimePeriodOfDay></validPeriod>"""
+PUBLISHED = {
+    **{f"{kind}, slow": write(LINE) for kind, write in published.SLOW.items()},
+    **{f"{kind}, closed": write(LINE) for kind, write in published.CLOSURES.items()},
+    "recurring": published.situations(published.record("a", LINE, validity=RECURRING)),
+    "site table": published.site_table(LINE),
+    "measured": published.measured(9, 5, 20),
+    "codes": f"{CODE}\n{CODE}\n",
+    "OpenLR as XML": openlr.xml_encode_to_string(openlr.binary_decode(CODE)),
+}
+
+
+@pytest.mark.parametrize("kind", PUBLISHED)
+def test_published_feeds(kind, town, rig):
+    live, reader = rig(town.router.network), FeedReader()
+    published.deliver(live, PUBLISHED["site table"], reader=reader)
+    assert published.deliver(live, PUBLISHED[kind], reader=reader).rejected == 0
+
+    def read(data):
+        published.deliver(live, data, reader=reader)
+        live.router.route(1, 3, depart_at=NOW)
+
+    survives(read, PUBLISHED[kind], cases=10)
+
+
+@pytest.mark.parametrize("kind", [kind for kind, body in PUBLISHED.items() if body[0] in "{<"])
+def test_published_feeds_with_odd_values(kind, town, rig):
+    """These stay well-formed, and so reach the readers."""
+    live, reader = rig(town.router.network), FeedReader()
+    published.deliver(live, PUBLISHED["site table"], reader=reader)
+    is_json = PUBLISHED[kind][0] == "{"
+    value = (
+        rb'(?<=[\[ ])(-?[\d.]+|true|"[^"]*"|\{[^{}]*\}|\[[^][]*\])(?=[,}\]])'
+        if is_json
+        else rb"(?<=>)[^<]+"
+    )
+    odd = ["0", "-1", "1e308", "1e-320", "NaN", "9" * 400, "null", "true", "[]", "{}", "[[]]", '""']
+    odd += ['"\\ud800"', '"0001-01-01T00:00Z"', '"2098-12-31T23:00Z"', "90", "180"]
+
+    def damage(sample, chance):
+        found = chance.choice(list(re.finditer(value, sample)))
+        new = chance.choice(odd).strip("" if is_json else '"')
+        return sample[: found.start()] + new.encode() + sample[found.end() :]
+
+    survives(lambda data: published.deliver(live, data, reader=reader), PUBLISHED[kind], damage, 10)
+
+
+def test_openlr_codes(town):
+    placer = LiveNetwork(town.router.network).placer
+    tpeg = "08290110002524 098765 255555 00 09050406034000 0a050406806400"
+    tpeg += " 00940000 00 0905040603c000 300a0a"
+    for sample in (b64decode(CODE), bytes.fromhex(tpeg)):
+        assert len(placer.place([b64encode(sample).decode()])[0].segments)
+        for chance in chances(100):
+            placer.place([b64encode(damaged(sample, chance)).decode()])
 
 
 def test_probes(town, rig):

@@ -58,7 +58,7 @@ def rate_candidates(graph: LinkGraph, points: Points) -> Candidates:
     inside = np.flatnonzero(to_end_m > 0.5)
     both = np.append(at_junction, inside)
     point, link = point[both], near.link[both]
-    share = np.append(is_last[at_junction], near.share[inside])
+    share = np.append(is_last[at_junction].astype(np.float64), near.share[inside])
     cost = _softened(np.append(junction_m[at_junction], near.distance_m[inside]) / _NOISE_M)
     cost[len(at_junction) :] += _OFF_JUNCTION_COST
     start = np.concatenate([roads.node_lonlat[junction[at_junction]], near.lonlat[inside]])

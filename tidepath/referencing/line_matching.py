@@ -73,7 +73,7 @@ def follow_lines(
     """
     slip = np.full(len(lines.first) - 1, np.nan) if on_slip_road is None else on_slip_road
     batches = np.cumsum(line_lengths_m(lines)[wanted]) // (1000 * _KM_AT_A_TIME)
-    parts, doubts = [], {}
+    parts, doubts = [], dict[int, str]()
     for some in np.split(wanted, np.flatnonzero(np.diff(batches)) + 1):
         pieces, doubted = _follow(graph, lines.of(some), slip[some])
         parts.append(pieces._replace(place=some[pieces.place]))

@@ -104,7 +104,7 @@ class LinkGraph:
 
     @cached_property
     def _segment_ends(self) -> F64:
-        return self.roads.segment_link + self.roads.segment_end.astype(np.float64)
+        return np.add(self.roads.segment_link, self.roads.segment_end, dtype=np.float64)
 
     def _flagged(self, flag: LinkFlag) -> Bools:
         flags = self.roads.link_flags

@@ -22,7 +22,7 @@ FOUND, NO_PATH, RIVALLED, POOR_FIT = range(4)
 _METRES_PER_DEGREE = 111_000.0  # a little under, so that estimates err short
 _CANDIDATE_REACH_M = 50.0
 _HALF_INTERVAL_M = 29.3  # to which a binary code rounds its distances
-_RIVAL_COST = 0.45  # a choice this little dearer than the best is a rival,
+_RIVAL_COST = 0.7  # a choice this little dearer than the best is a rival,
 _RIVAL_M, _RIVAL_SHARE = 30.0, 0.08  # if it leaves the best path for this far
 _CLASS_COST = 0.4
 _POOR_COST = 6.5  # for each point
@@ -252,7 +252,7 @@ def _unmarked_m(
     while link >= 0:
         total_m += links.length_m[link] * (space.chain[link] != mark)
         link = space.via[links.tail[link]]
-    return total_m
+    return float(total_m)
 
 
 @loop

@@ -32,6 +32,8 @@ def test_the_fleet_shows_each_replicas_lag_and_each_feeds_age(redis, tmp_path):
     presence.publish_feed(redis, "city", "polled", seen_s=updater.clock() - 1000)
     presence.publish_feed(redis, "fresh", "pushed", seen_s=updater.clock())
     presence.publish_feed(redis, "state", "polled", error="status 500")
+    for _ in range(3):
+        presence.publish_delivery(redis, "void", "polled", 0, 0, may_be_empty=True)
     presence.publish_feed(redis, "wrong", "polled", rejected=2)
     presence.publish_replica(redis, "a", "UP", version - 2, "build")
     presence.publish_replica(redis, "b", "KO", version, "build")
@@ -45,6 +47,7 @@ def test_the_fleet_shows_each_replicas_lag_and_each_feeds_age(redis, tmp_path):
         "b is KO",
         "the feed city is stale",
         "the feed state is failing",
+        "the feed void keeps coming empty",
         "the feed wrong has had no row that can be used",
     ]
 

@@ -11,6 +11,7 @@ from tidepath.services.common.ports import listen
 from tidepath.services.updater import writes
 from tidepath.services.updater.app import create_app
 
+from tests import published
 from tests.live import eventually
 from tests.running import no_garbage_collection
 from tidepath.router import Router
@@ -194,3 +195,54 @@ def test_a_refused_feed_is_freed_without_the_garbage_collector(http, updater, mo
     with no_garbage_collection():
         assert http.post(f"{OBSERVATIONS}?strict=true", content="17").status_code == 422
         eventually(lambda: not readers)
+
+
+def test_a_published_feed_is_pushed_and_deleted(http, town):
+    line, path = published.line_of(town, "AB"), "/v1/traffic/feeds/city"
+    receipt = http.post(path, content=published.cifs(line)).json()
+    assert (receipt["format"], receipt["incidents"]) == (
+        "cifs",
+        {"added": 1, "changed": 0, "ended": 0},
+    )
+    strict = http.post(f"{path}?strict=true", content=published.cifs([[0, 0], [0, 1]]))
+    assert (strict.status_code, strict.json()["rejected"]) == (422, 1)
+    http.post(path, content=published.site_table(line))
+    assert "stale" in http.post(path, content=published.measured(9)).json()["problems"][0]["reason"]
+    assert [one["links"] for one in http.get(INCIDENTS).json()] == [[[1, 2]]]
+    assert http.delete(path).is_success
+    assert http.get(INCIDENTS).json() == []
+    assert "site table" in http.post(path, content=published.measured(9)).json()["detail"]
+
+
+def test_an_incident_by_geometry_way_or_openlr(http, town):
+    geometry = {"type": "LineString", "coordinates": published.line_of(town, "ABC")}
+    http.post(INCIDENTS, json={"geometry": geometry, "travel_time_s": 80})
+    http.post(INCIDENTS, json={"way_id": town.way_id("DE"), "closed": True})
+    code = published.code(town.lonlat("F"), town.lonlat("E"), (270, 90), 100)
+    http.post(INCIDENTS, json={"openlr": code, "closed": True})
+    notices = http.get(INCIDENTS).json()
+    assert [sorted(one["links"]) for one in notices] == [
+        [[1, 2], [2, 3]],
+        [[4, 5], [5, 4]],
+        [[6, 5]],
+    ]
+    assert notices[0]["speed_kmh"] == pytest.approx(9, abs=0.05)
+    for place, cause in [
+        ({"way_id": 2**70}, "not in the network"),
+        ({"openlr": "?"}, "base64"),
+        ({"geometry": {"type": "Polygon"}}, "LineString"),
+        ({"way_id": 101, "links": [[1, 2]]}, "exactly one"),
+    ]:
+        assert cause in http.post(INCIDENTS, json={**place, "closed": True}).json()["detail"]
+
+
+def test_a_retry_with_the_same_key_adds_nothing(http):
+    def post(key, links):
+        return http.post(
+            INCIDENTS, json={"links": links, "closed": True}, headers={"Idempotency-Key": key}
+        )
+
+    assert post("a", [[1, 2]]).json() == post("a", [[1, 2]]).json()
+    assert "another incident" in post("a", [[2, 3]]).json()["detail"]
+    post("b", [[1, 2]])
+    assert len(http.get(INCIDENTS).json()) == 2

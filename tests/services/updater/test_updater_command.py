@@ -4,10 +4,13 @@ import os
 import signal
 import threading
 from contextlib import suppress
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import httpx
 import pytest
 
+from tests.published import cifs, line_of
 from tests.running import eventually
 from tidepath.core.storage import save
 from tidepath.traffic.log.connection import connect
@@ -94,3 +97,35 @@ def test_alone_it_keeps_a_redis_and_a_token_and_follows_its_folder(service, fold
     assert not redis.answers()
     assert token_file.stat().st_mode & 0o777 == 0o600
     assert token not in updater.log.read_text()
+
+
+class Files(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+def test_a_polled_closure_reroutes_survives_a_restart_and_ends(service, town, redis_url, tmp_path):
+    def nodes():
+        return replica.http.get("/v1/route?from=node:7&to=node:8&nodes=true").json()["nodes"]
+
+    (file := tmp_path / "closures.json").write_text(cifs(line_of(town, "AB")))
+    with HTTPServer(("127.0.0.1", 0), partial(Files, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/{file.name}"
+        (settings := tmp_path / "feeds.toml").write_text(
+            f'[feeds.city]\nurl = "{url}"\nevery_s = 0.1'
+        )
+        updater = service("updater", "--redis-url", redis_url, "--feeds", settings)
+        replica = service("query", "--redis-url", redis_url).ready()
+        eventually(lambda: nodes() == [7, 1, 4, 5, 6, 3, 8])
+
+        file.unlink()  # so that only the log can bring the closure back
+        updater.kill()
+        assert [one["id"] for one in updater.start().ready().http.get(INCIDENTS).json()] == [
+            "city:c0"
+        ]
+        assert nodes() == [7, 1, 4, 5, 6, 3, 8]
+
+        file.write_text(cifs())
+        eventually(lambda: nodes() == [7, 1, 2, 3, 8])
+        server.shutdown()

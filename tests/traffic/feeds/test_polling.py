@@ -6,6 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from tests import published as feeds
 from tidepath.errors import FileError
 from tidepath.traffic.feeds.polling import Poller, Source, read_sources, unlist_other_feeds
 from tidepath.traffic.log.presence import read_feeds
@@ -19,6 +20,7 @@ COLUMNS = {"from_node": "a", "to_node": 2, "speed_kmh": "speed"}
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.headers)
+        self.server.paths.append(self.path)
         status, headers, body = self.server.answers.pop(0)
         self.send_response(status)
         for name, value in headers.items():
@@ -36,7 +38,7 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server():
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.asked, server.answers = [], []
+        server.asked, server.paths, server.answers = [], [], []
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -137,3 +139,55 @@ def test_a_bad_configuration_names_its_fault(tmp_path, text, cause):
     with pytest.raises(FileError, match=cause) as refusal:
         read_sources(path)
     assert "hush" not in str(refusal.value)
+
+
+def paged(town, marks, **more):
+    return feeds.collection(feeds.feature(feeds.line_of(town, marks), speed=9), **more).encode()
+
+
+def test_pages_are_followed_by_header_by_field_and_by_offset(live, town, server, poller):
+    server.answers = [
+        (200, {"Link": '</b?page=2>; rel="next"'}, paged(town, "AB")),
+        (200, {}, paged(town, "BC", next="?page=3")),
+        (200, {}, paged(town, "DE", properties={"exceededTransferLimit": True})),
+        (200, {}, paged(town, "EF", next=None)),
+    ]
+    poller().poll()
+    live.follow()
+    assert server.paths[1:] == ["/b?page=2", "/b?page=3", "/b?page=3&resultOffset=1"]
+    assert [round(live.seconds(node, node + 1)) for node in (1, 2, 4, 5)] == [40] * 4
+    assert live.updater.version == 1
+
+
+@pytest.mark.parametrize(
+    ("link", "cause"),
+    [
+        ("https://127.0.0.1:{port}/", "another server"),
+        ("/?key=hush", "circle"),
+        ("/{at}", "over 2 pages"),
+    ],
+)
+def test_pages_that_cannot_all_be_had_apply_nothing(live, server, poller, link, cause):
+    links = [link.format(port=server.server_port, at=at) for at in range(2)]
+    server.answers = [(200, {"Link": f"<{one}>; rel=next"}, BODY) for one in links]
+    poller(max_pages=2).poll()
+    assert cause in read_feeds(live.log.client)[0].error
+    assert live.updater.version == 0
+
+
+def test_the_site_table_is_fetched_once(live, town, server, poller):
+    bodies = feeds.site_table(feeds.line_of(town, "AB")), feeds.measured(18), feeds.measured(9)
+    server.answers = [(200, {}, body.encode()) for body in bodies]
+    polling = poller(sites_url=f"http://127.0.0.1:{server.server_port}/sites")
+    polling.poll()
+    polling.poll()
+    live.follow()
+    assert (server.paths.count("/sites"), round(live.seconds(1, 2))) == (1, 40)
+
+
+def test_a_feed_that_is_no_longer_polled_loses_its_incidents(live, town, server, poller):
+    server.answers = [(200, {}, feeds.cifs(feeds.line_of(town, "AB")).encode())]
+    poller().poll()
+    assert len(live.updater.state.notices(live.now)) == 1
+    unlist_other_feeds(live.updater, [])
+    assert live.updater.state.notices(live.now) == []

@@ -47,10 +47,11 @@ function incidentRow(incident) {
   );
 }
 
-function describe({ closed, speed_kmh: speed, travel_time_s: seconds, start, end }) {
+function describe({ id, closed, speed_kmh: speed, travel_time_s: seconds, start, end }) {
   const when = (time) => clock.clockFrom(clock.seconds(time), clock.now());
   const effect = closed ? "Closed" : speed ? `${speed} km/h` : duration(seconds);
-  return joined(effect, end ? `${when(start)} to ${when(end)}` : `from ${when(start)}`);
+  const span = end ? `${when(start)} to ${when(end)}` : `from ${when(start)}`;
+  return joined(effect, span, id.includes(":") && `feed ${id.split(":")[0]}`);
 }
 
 /** It starts now, or with the trip if that lies ahead. The past cannot change, so the map leaves it. */
