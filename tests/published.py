@@ -62,12 +62,14 @@ def site_table(line, version="1"):
 
 
 def basic_speed(kmh, place=""):
-    return f"<basicData>{place}<averageVehicleSpeed><speed>{kmh}</speed></averageVehicleSpeed></basicData>"
+    speed = f"<averageVehicleSpeed><speed>{kmh}</speed></averageVehicleSpeed>"
+    return f"<basicData>{place}{speed}</basicData>"
 
 
 def measured(*speeds):
     values = "".join(
-        f'<measuredValue index="{index}"><measuredValue>{basic_speed(kmh)}</measuredValue></measuredValue>'
+        f'<measuredValue index="{index}"><measuredValue>{basic_speed(kmh)}'
+        "</measuredValue></measuredValue>"
         for index, kmh in enumerate(speeds)
     )
     return datex(
@@ -114,7 +116,9 @@ def cifs(*lines, **told):
 SLOW = {
     "DATEX II elaborated": lambda line: datex(
         "ElaboratedData",
-        f"<elaboratedData>{basic_speed(9, f'<pertinentLocation>{gml(line)}</pertinentLocation>')}</elaboratedData>",
+        "<elaboratedData>"
+        + basic_speed(9, f"<pertinentLocation>{gml(line)}</pertinentLocation>")
+        + "</elaboratedData>",
     ),
     "DATEX II limit": lambda line: situations(
         record("a", line, "<temporarySpeedLimit>9</temporarySpeedLimit>")

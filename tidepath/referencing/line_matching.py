@@ -18,6 +18,7 @@ from tidepath.referencing.pieces import Pieces, joined
 STEP_M = 10.0
 LONGEST_LINE_KM = 500
 MOST_LINE_KM = 50_000  # over all lines of a feed
+RIVALLED = "two roads fit the line about equally well"
 
 _RADIUS_M = 35.0
 _BEARING_RANGE = 50.0
@@ -161,7 +162,7 @@ def _doubts(
             near.distance_m[chosen] > _FAR_M,
             f"the line runs over {_FAR_M:g} m from the nearest road",
         ),
-        (is_rivalled, "two roads fit the line about equally well"),
+        (is_rivalled, RIVALLED),
     ):
         mostly = np.bincount(line[chosen], is_bad - 0.5) > 0
         doubts |= dict.fromkeys(np.flatnonzero(mostly).tolist(), doubt)

@@ -59,6 +59,7 @@ class _Space(NamedTuple):
     leg_cost: F64  # by point of the chain, its candidate, and the next point's
     before: F64  # the least cost up to and with each candidate
     after: F64  # and from it on
+    chosen: I64  # by point of the chain
 
 
 def choose_paths(links: LinkArrays, points: Points, near: Candidates, chains: Chains) -> Paths:
@@ -77,6 +78,7 @@ def choose_paths(links: LinkArrays, points: Points, near: Candidates, chains: Ch
         np.empty((MOST_POINTS, most, most)),
         np.empty((MOST_POINTS, most)),
         np.empty((MOST_POINTS, most)),
+        np.empty(MOST_POINTS, np.int64),
     )
     parts, done, room = [], 0, 1 << 16
     while True:
@@ -186,6 +188,7 @@ def _write_best(
             if space.leg_cost[leg, one, other] + space.after[leg + 1, other] < least:
                 chosen, least = other, space.leg_cost[leg, one, other] + space.after[leg + 1, other]
         source, target, one = near.first[point] + one, near.first[point + 1] + chosen, chosen
+        space.chosen[leg], space.chosen[leg + 1] = source, target
         at, count = space.counts[2], 1
         if not _is_direct(near, source, target):
             _search(links, points, near, point, source, target, space)
@@ -221,9 +224,10 @@ def _strayed_m(
         for one in range(_count(near, point)):
             for other in range(_count(near, point + 1)):
                 cost = space.before[leg, one] + space.leg_cost[leg, one, other]
-                if not best + 1e-9 < cost + space.after[leg + 1, other] < best + _RIVAL_COST:
-                    continue
                 source, target = near.first[point] + one, near.first[point + 1] + other
+                is_best = source == space.chosen[leg] and target == space.chosen[leg + 1]
+                if is_best or cost + space.after[leg + 1, other] >= best + _RIVAL_COST:
+                    continue
                 most_m = max(
                     most_m, _unmarked_m(links, points, near, point, source, target, mark, space)
                 )

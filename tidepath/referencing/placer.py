@@ -15,6 +15,7 @@ from tidepath.referencing.decoding import OFF_THE_MAP, decode
 from tidepath.referencing.line_matching import (
     LONGEST_LINE_KM,
     MOST_LINE_KM,
+    RIVALLED,
     Lines,
     follow_lines,
     line_lengths_m,
@@ -196,7 +197,7 @@ def _is_sure(placing: Placing) -> bool:
 
 def _needs_routing(shape: F64, length_m: float, followed: Placing) -> bool:
     is_sparse = len(shape) <= MOST_POINTS and length_m > _SPARSE_M * (len(shape) - 1)
-    return len(shape) == 2 or (is_sparse and not _is_sure(followed))
+    return len(shape) == 2 or (is_sparse and followed.problem not in ("", RIVALLED))
 
 
 def _through(line: Line) -> Reference:

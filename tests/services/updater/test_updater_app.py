@@ -228,7 +228,7 @@ def test_an_incident_by_geometry_way_or_openlr(http, town):
     ]
     assert notices[0]["speed_kmh"] == pytest.approx(9, abs=0.05)
     for place, cause in [
-        ({"way_id": 2**70}, "not in the network"),
+        ({"way_id": 2**63}, "not in the network"),
         ({"openlr": "?"}, "base64"),
         ({"geometry": {"type": "Polygon"}}, "LineString"),
         ({"way_id": 101, "links": [[1, 2]]}, "exactly one"),

@@ -106,7 +106,7 @@ class Files(SimpleHTTPRequestHandler):
 
 def test_a_polled_closure_reroutes_survives_a_restart_and_ends(service, town, redis_url, tmp_path):
     def nodes():
-        return replica.http.get("/v1/route?from=node:7&to=node:8&nodes=true").json()["nodes"]
+        return replica.http.get("/v1/route?from=node:7&to=node:8").json()["nodes"]
 
     (file := tmp_path / "closures.json").write_text(cifs(line_of(town, "AB")))
     with HTTPServer(("127.0.0.1", 0), partial(Files, directory=tmp_path)) as server:

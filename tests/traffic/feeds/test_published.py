@@ -1,6 +1,7 @@
 import gzip
 import json
 import math
+from pathlib import Path
 
 import pytest
 
@@ -8,11 +9,13 @@ from tests import published as feeds
 from tests.live import NOW
 from tests.published import CLOSURES, SLOW, cifs, deliver, iso, line_of, record, situations
 from tidepath.errors import FileError, LimitError
+from tidepath.traffic.feeds.polling import read_sources
 from tidepath.traffic.feeds.published import FeedReader
 from tidepath.traffic.live.snapshots import IncidentCounts
 from tidepath.traffic.log.presence import read_feeds
 
 HOUR, DAY = 3600, 86_400
+ENDED = f"<overallEndTime>{iso(-9)}</overallEndTime>"
 
 
 def is_closed(live, tail=1, head=2, ahead_s=0):
@@ -116,11 +119,9 @@ def taller_than(metres):
         ({"what": taller_than(4.5)}, False),
         ({"what": taller_than(0)}, True),
         ({"validity": "<validityStatus>suspended</validityStatus>"}, False),
-        ({"validity": f"<overallEndTime>{iso(-9)}</overallEndTime>"}, False),
+        ({"validity": ENDED}, False),
         (
-            {
-                "validity": f"<overrunning>true</overrunning><overallEndTime>{iso(-9)}</overallEndTime>"
-            },
+            {"validity": f"<overrunning>true</overrunning>{ENDED}"},
             True,
         ),
         (
@@ -184,10 +185,11 @@ def test_a_feed_that_stays_empty_or_stops_matching_is_warned_of(live, ab):
         ("<incidents><incident>" + "<a>b</a>" * 600_000, LimitError, "in one record"),
         ('{"incidents": [' + "[" * 100_000, LimitError, "nested too deeply"),
         ("<!doctype html><html><body>Sign in", FileError, "web page"),
+        ('{"incidents": [], "error": "over quota"}', FileError, "holds an error"),
         ("<rss/>", FileError, "is not DATEX II"),
         (feeds.datex("Vms", ""), FileError, "VmsPublication"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_refused(live, body, error, cause):
     with pytest.raises(error, match=cause):
@@ -198,3 +200,25 @@ def test_a_list_longer_than_a_block_is_read_whole(live, ab):
     far = feeds.feature([[0, 0], [0, 1]], speed_kmh=9, note='"]}' * 300)
     receipt = deliver(live, feeds.collection(*[far] * 2000, feeds.feature(ab, speed_kmh=9)))
     assert (receipt.accepted, receipt.rejected) == (1, 2000)
+
+
+def test_version_3_of_measured_data_and_its_sites(live, ab):
+    reader, payload = (
+        FeedReader(),
+        f'<payload {feeds.XSI} xsi:type="roa:{{}}Publication">{{}}</payload>',
+    )
+    site = f"<measurementSiteLocation>{feeds.gml(ab)}</measurementSiteLocation>"
+    sites = f'<measurementSite id="s">{site}</measurementSite>'
+    deliver(live, payload.format("MeasurementSiteTable", sites), reader=reader)
+    values = f"""<siteMeasurements><measurementSiteReference id="s"/><physicalQuantity index="1">
+        <physicalQuantity>{feeds.basic_speed(9)}</physicalQuantity></physicalQuantity>
+        <measurementTimeDefault><timeValue>{iso()}</timeValue></measurementTimeDefault>
+        </siteMeasurements>"""
+    deliver(live, payload.format("MeasuredData", values), reader=reader)
+    assert live.seconds(1, 2) == pytest.approx(40, rel=0.03)
+
+
+def test_the_manuals_entries_are_valid_settings(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs" / "feeds.md").read_text("utf-8")
+    (file := tmp_path / "feeds.toml").write_text(manual.split("```toml")[1].split("```")[0])
+    assert read_sources(file)["datex-speeds"].sites_url

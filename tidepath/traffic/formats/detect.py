@@ -60,8 +60,10 @@ class Page:
                 if recognises(self.json):
                     if self.json.damage:
                         raise self.json.damage
+                    if self.json.head.get("error") and not self.json.lengths:
+                        raise FileError(self.name, "it holds an error, and no items")
                     return read_json(self.json, context)
-        words = self._start.split()[:2]
+        words = list(filter(None, map(str.strip, self._start.splitlines())))[:2]
         if words and all(map(openlr_forms.CODE.fullmatch, words)):
             context.format = "openlr"
             return self._codes()

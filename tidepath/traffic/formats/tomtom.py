@@ -48,7 +48,7 @@ def _fill_flow(item: Item, flow: Any) -> None:
         number(flow.get("currentTravelTime"), "currentTravelTime"),
     )
     lonlat = np.array(points, np.float64)
-    kmh = 3.6 * distances_m(lonlat[:-1], lonlat[1:]).sum() / seconds if seconds else 0
+    kmh = 3.6 * float(distances_m(lonlat[:-1], lonlat[1:]).sum()) / seconds if seconds else 0
     if given is None:
         item.fault = NO_DATA
     else:

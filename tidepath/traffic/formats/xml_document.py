@@ -23,7 +23,9 @@ _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]{1,40})")
 _COMMENT = re.compile(r"<!--.*?(-->|$)", re.S)
 _OPENING = re.compile(r"<(?:[\w.-]+:)?([\w.-]+)")
 _TYPED = re.compile(r"""\btype=["'](?:[\w.-]+:)?(\w+)""")
-_TYPE = "{http://www.w3.org/2001/XMLSchema-instance}type"
+_ROOT = re.compile(r"<\w[\w.:-]*(?=[\s>])")
+_XSI = "http://www.w3.org/2001/XMLSchema-instance"
+_TYPE = f"{{{_XSI}}}type"
 
 
 class XmlDocument:
@@ -70,6 +72,8 @@ class XmlDocument:
     def _blocks(self) -> Iterator[bytes]:
         with open_text(self._source, self.name, MOST_BYTES, self._encoding) as stream:
             text = stream.read(_BLOCK_CHARACTERS).lstrip()
+            if "xmlns:xsi" not in text:  # a record that was cut out of its file still uses it
+                text = _ROOT.sub(rf'\g<0> xmlns:xsi="{_XSI}"', text, 1)
             while text:
                 yield text.encode(errors="replace")
                 text = stream.read(_BLOCK_CHARACTERS)
