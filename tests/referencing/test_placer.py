@@ -176,3 +176,12 @@ def test_noisy_codes_of_milan_come_back_on_their_roads(map_file):
     counts = verdicts(roads, stretches, placer_of(roads).place([one.code for one in stretches]))
     assert counts["right"] >= 970, counts
     assert counts["wrong"] < 5, counts
+
+
+def test_a_line_that_twitches_at_a_junction_does_not_take_the_side_road(town):
+    lon, lat = town.lonlat("B")
+    twitch = [(lon, lat), (lon, lat - 12 * METRE), (lon + METRE, lat)]
+    line = drawn([town.lonlat("A"), *twitch, town.lonlat("C")])
+    roads = town.dataset.roads
+    [placing] = placer_of(roads).place([line])
+    assert set(roads.node_id[roads.segment_head[placing.segments]]) <= {2, 3}

@@ -31,6 +31,7 @@ _SLIP_ROAD_COST = 1.0  # for a sample on the other kind of road than the line is
 _RIVAL_COST = 0.25
 _FAR_M = 15.0
 _KM_AT_A_TIME = 1000
+_CORNER_M = 80.0  # by which the road between two samples may be longer than the line
 _JUMP_EVERY_M = 500.0
 _MARGIN_DEGREES = 2e-4
 
@@ -53,6 +54,16 @@ class _Samples(NamedTuple):
     bearing: F64
     behind_m: F64
     length_m: F64  # of each line
+
+
+class _Links(NamedTuple):
+    """Of each candidate, with the lengths of the link on either side of it."""
+
+    link: I32
+    tail: I32
+    head: I32
+    behind_m: F64
+    ahead_m: F64
 
 
 def line_lengths_m(lines: Lines) -> F64:
@@ -94,7 +105,7 @@ def _follow(graph: LinkGraph, lines: Lines, on_slip_road: F64) -> tuple[Pieces, 
     line = np.repeat(samples.line, np.diff(near.first))
     cost = (near.distance_m / _NOISE_M) ** 2
     cost += _SLIP_ROAD_COST * (on_slip_road[line] == ~graph.is_slip_road[near.link])
-    chosen = _choose(roads, near, cost.copy(), found, samples.line[found])
+    chosen = _choose(roads, near, cost.copy(), found, samples)
     pieces, is_jump = _pieces(
         roads, line[chosen], near.link[chosen], near.share[chosen], samples.behind_m[found]
     )
@@ -111,6 +122,9 @@ def _pieces(roads: Roads, line: I64, link: I32, share: F64, behind_m: F64) -> tu
     end = np.minimum(np.maximum.reduceat(share, opens) + margin, 1)
     goes_on = np.diff(line) == 0
     meets = goes_on & (roads.link_head[link[:-1]] == roads.link_tail[link[1:]])
+    length_m = roads.link_length_m[link]
+    between_m = ((1 - end) * length_m)[:-1] + (start * length_m)[1:]
+    meets &= between_m <= behind_m[opens[1:]] - behind_m[opens[1:] - 1] + _CORNER_M
     end[:-1][meets], start[1:][meets] = 1, 0
     behind_m = behind_m[opens] - (share[opens] - start) * roads.link_length_m[link]
     return Pieces(line, link, start, end, behind_m), np.append(False, goes_on & ~meets)
@@ -193,30 +207,35 @@ def _sample(lines: Lines) -> _Samples:
     return _Samples(line, lonlat, bearing, place * length_m[line], length_m)
 
 
-def _choose(roads: Roads, near: Candidates, cost: F64, found: I64, line: I64) -> I64:
+def _choose(roads: Roads, near: Candidates, cost: F64, found: I64, samples: _Samples) -> I64:
     """One candidate for each sample that has any."""
     first = np.append(near.first[found], near.first[-1])
     previous = np.full(len(near.link), -1, np.int64)
     chosen = np.empty(len(found), np.int64)
+    length_m = roads.link_length_m[near.link]
     ends = roads.link_tail[near.link], roads.link_head[near.link]
-    _add_up_costs(first, line, near.link, *ends, cost, previous)
+    links = _Links(near.link, *ends, near.share * length_m, (1 - near.share) * length_m)
+    _add_up_costs(first, samples.line[found], samples.behind_m[found], links, cost, previous)
     _trace_back(first, cost, previous, chosen)
     return chosen
 
 
 @loop
 def _add_up_costs(
-    first: I64, line: I64, link: I32, tail: I32, head: I32, cost: F64, previous: I64
+    first: I64, line: I64, behind_m: F64, links: _Links, cost: F64, previous: I64
 ) -> None:
     for sample in range(1, len(line)):
         if line[sample] != line[sample - 1]:
             continue
+        most_m = behind_m[sample] - behind_m[sample - 1] + _CORNER_M
         for here in range(first[sample], first[sample + 1]):
             best = np.inf
             for before in range(first[sample - 1], first[sample]):
                 total = cost[before]
-                if link[before] != link[here]:
-                    total += _TURN_COST if head[before] == tail[here] else _JUMP_COST
+                if links.link[before] != links.link[here]:
+                    is_close = links.ahead_m[before] + links.behind_m[here] <= most_m
+                    meets = is_close and links.head[before] == links.tail[here]
+                    total += _TURN_COST if meets else _JUMP_COST
                 if total < best:
                     best, previous[here] = total, before
             cost[here] += best
