@@ -12,6 +12,7 @@ from tidepath.cli import (
     audit,
     build,
     departures,
+    feed,
     fit,
     isochrone,
     learn,
@@ -41,6 +42,7 @@ app.command()(match.match)
 app.command(cls=ServiceCommand)(query.query)
 app.command(cls=ServiceCommand)(updater.updater)
 app.command(cls=ServiceCommand)(monitor.monitor)
+app.command()(feed.feed)
 app.command()(learn.learn)
 app.command()(learn.evaluate)
 app.command()(fit.fit)

@@ -25,6 +25,7 @@ _COLUMNS = (
     *profile_vendors.UBER_COLUMNS,
     "sensor",
 )
+_MAPBOX_KEYS = {2: ("from_node", "to_node"), 1: ("openlr",)}
 _ALIASES = KEY_ALIASES | profile_table.ALIASES | profile_vendors.UBER_ALIASES
 
 
@@ -72,12 +73,12 @@ def _add(table: Table, layers: Layers, note: Note) -> str:
     if by_speed and not len(layers.roads.link_length_m):
         raise table.header_error("the network has no lengths, so profiles need travel_time_s")
     if table.headerless:
-        if table.layout.width != 2 + profile_vendors.MAPBOX_SLOTS:
+        if (keys := _MAPBOX_KEYS.get(table.layout.width - profile_vendors.MAPBOX_SLOTS)) is None:
             raise table.header_error(
-                "a table without a header must be Mapbox's: two nodes and "
+                "a table without a header must be Mapbox's: two nodes or an OpenLR code, and "
                 f"{profile_vendors.MAPBOX_SLOTS:,} speeds, not {table.layout.width:,} fields"
             )
-        table.bind(table.layout, (), ("from_node", "to_node"))
+        table.bind(table.layout, (), keys)
         profile_vendors.add_mapbox(table, layers)
         return "Mapbox typical"
     titles = {folded(title) for title in table.layout.header or ()}

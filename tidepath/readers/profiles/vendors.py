@@ -22,11 +22,11 @@ _LONGEST_BRIDGE_HOURS = 2
 
 
 def add_mapbox(table: Table, layers: Layers) -> None:
-    """Two nodes, then a speed for each five minutes from Sunday 00:00. 0 is no data."""
+    """Two nodes or a code, then a speed for each five minutes from Sunday 00:00. 0 is no data."""
     columns = table.other_columns()
     time_s = np.append(np.arange(288) * 300.0, _LAST_MINUTE_S)
     for rows in table.chunks():
-        keys = {name: rows.ids(name) for name in ("from_node", "to_node")}
+        keys = read_keys(rows, road_columns(table))
         chains = layers.match(keys, rows.lines, np.ones(len(rows), np.int64))
         speeds = rows.matrix(columns, 0, MAX_SPEED_KMH).reshape(len(rows), 7, 288)
         speeds = np.roll(np.concatenate([speeds, speeds[:, :, -1:]], axis=2), -1, axis=1)
