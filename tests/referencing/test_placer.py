@@ -130,6 +130,14 @@ def test_tables_of_observations_and_of_profiles_take_a_code(town, rig, tmp_path)
     assert seconds == pytest.approx([40, 10], rel=0.03)
 
 
+def test_mapboxs_typical_speeds_may_be_keyed_by_a_code(town, tmp_path):
+    west = code(town.lonlat("B"), town.lonlat("A"), (270, 90), 100)
+    (file := tmp_path / "typical.csv").write_text(west + ",9" * 2016 + "\n")
+    router = Router(prepare(with_profiles(town.dataset, [file])))
+    seconds = [router.link(*pair, "2026-09-22T08:00").travel_time_s for pair in ((2, 1), (1, 2))]
+    assert seconds == pytest.approx([40, 10], rel=0.03)
+
+
 def test_a_stale_way_id_does_not_reject_a_row_whose_nodes_match(town, rig):
     body = f"from_node,to_node,way_id,speed_kmh\n2,3,{town.way_id('AB')},9\n3,4,999,9\n"
     assert rig(town.router.network).post(body).accepted == 2

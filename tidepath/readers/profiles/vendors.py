@@ -26,6 +26,8 @@ def add_mapbox(table: Table, layers: Layers) -> None:
     columns = table.other_columns()
     time_s = np.append(np.arange(288) * 300.0, _LAST_MINUTE_S)
     for rows in table.chunks():
+        is_node = np.array([cell.isdecimal() for cell in rows.texts("openlr")])
+        rows.reject(is_node, f"{1 + MAPBOX_SLOTS:,} fields are one too few for two nodes")
         keys = read_keys(rows, road_columns(table))
         chains = layers.match(keys, rows.lines, np.ones(len(rows), np.int64))
         speeds = rows.matrix(columns, 0, MAX_SPEED_KMH).reshape(len(rows), 7, 288)
