@@ -31,6 +31,7 @@ class Town:
     nodes: tags by letter.
     no_turn, only_turn: chains. Three letters go via a node, more via ways.
     restrictions: (chain, tags) pairs, for relations with any tags.
+    routes: (chain, tags) pairs, for route relations over the chain's ways.
     ids: node ids by letter; A is 1, B is 2 and so on by default.
     corner: the (lon, lat) of the map's top left; in Berlin by default.
     config: the text of an import config file.
@@ -46,6 +47,7 @@ class Town:
         no_turn=(),
         only_turn=(),
         restrictions=(),
+        routes=(),
         ids=None,
         corner=(13.4, 52.5),
         config=None,
@@ -69,7 +71,7 @@ class Town:
             *restrictions,
         ]
         self.file = folder / "town.osm"
-        self.file.write_text(self._xml(nodes or {}, relations), encoding="utf-8")
+        self.file.write_text(self._xml(nodes or {}, relations, routes), encoding="utf-8")
         self._config = config and folder / "town.toml"
         if config:
             self._config.write_text(config, encoding="utf-8")
@@ -140,7 +142,7 @@ class Town:
         via = via or [("node", self.ids[chain[1]], "via")]
         return [("way", source, "from"), *via, ("way", target, "to")]
 
-    def _xml(self, nodes, relations):
+    def _xml(self, nodes, relations, routes):
         def element(name, attributes, children, tags):
             pairs = (f"<tag k={quoteattr(k)} v={quoteattr(v)}/>" for k, v in tags.items() if v)
             return f"<{name} {attributes}>{''.join([*children, *pairs])}</{name}>"
@@ -160,6 +162,10 @@ class Town:
             lines.append(
                 element("relation", f'id="{number}"', members, {"type": "restriction"} | tags)
             )
+        for number, (chain, tags) in enumerate(routes, 2001):
+            ways = dict.fromkeys(self.way_id(a + b) for a, b in itertools.pairwise(chain))
+            members = [f'<member type="way" ref="{way}" role=""/>' for way in ways]
+            lines.append(element("relation", f'id="{number}"', members, {"type": "route"} | tags))
         return "\n".join([*lines, "</osm>\n"])
 
 

@@ -118,3 +118,16 @@ def test_a_road_may_cross_the_antimeridian(city):
 def test_swapped_coordinates_are_pointed_out(city):
     with pytest.raises(OffNetworkError, match="swapped"):
         city("A---B").router.route("52.5,13.4", "node:2")
+
+
+@pytest.mark.parametrize("tags", [{"tunnel": "yes"}, {"bridge": "yes"}, {"highway": "motorway"}])
+def test_an_end_of_a_trip_prefers_a_street_that_is_about_as_near(city, tags):
+    town = city("A-------B\n|       |\n|       |\nD-------C", ways={"AB": tags | {"oneway": "no"}})
+    router, (lon, north), (_, south) = town.router, town.lonlat("A"), town.lonlat("D")
+
+    def way_at(share, role):
+        point = (lon + town.lonlat("B")[0]) / 2, north + share * (south - north)
+        return router.network.roads.link_way_id[router.locate(point, role).leave_link[0]]
+
+    assert way_at(0.45, "origin") == way_at(0.45, "destination") == town.way_id("DC")
+    assert way_at(0.45, "stop") == way_at(0.2, "origin") == town.way_id("AB")

@@ -16,32 +16,54 @@ _SERVICE_WEIGHT = 0.01  # a car park is no island, however many aisles it has
 def connections(roads: Roads, turns: Turns) -> U8:
     """Per link, `LEADS_TO_MAIN` and `REACHED_FROM_MAIN`. The roads must have coordinates.
 
-    A strongly connected part of the turn graph is *main* if it has `ISLAND_M` of links, or more
-    than half as much as the largest part. Where no trip can return, every link counts as tied.
+    Where no trip can return, every link counts as tied.
     """
+    _, size_m = sized_parts(roads, turns)
+    if not size_m.any():
+        return np.full(roads.link_count, LEADS_TO_MAIN | REACHED_FROM_MAIN, np.uint8)
+    return ties_to(is_main(size_m), turns)
+
+
+def sized_parts(roads: Roads, turns: Turns) -> tuple[I32, F64]:
+    """Per state, its strongly connected part, and the metres of links in that."""
     tail, head, part = turns.arc_tail, turns.arc_head, strong_parts(turns)
     inside = part[tail] == part[head]
-    if not inside.any():
-        return np.full(roads.link_count, LEADS_TO_MAIN | REACHED_FROM_MAIN, np.uint8)
-
     pairs = part[tail[inside]].astype(np.int64) * roads.link_count + turns.arc_link[inside]
     parts, links = np.divmod(np.unique(pairs), roads.link_count)
-    size = np.bincount(parts, _link_sizes(roads)[links], minlength=turns.state_count)
-    main = ((size >= ISLAND_M) | (size > size.max() / 2))[part]
+    size_m = np.bincount(parts, _link_sizes(roads)[links], minlength=turns.state_count)
+    return part, size_m[part].astype(np.float64)
 
-    marks = np.zeros(roads.link_count, np.uint8)
-    marks[reachable(main, head, tail)[turns.link_state]] = LEADS_TO_MAIN
-    marks[turns.arc_link[reachable(main, tail, head)[tail]]] |= REACHED_FROM_MAIN
+
+def is_main(size_m: F64) -> Bools:
+    """A part is *main* if it has `ISLAND_M` of links, or over half as much as the largest."""
+    return np.asarray((size_m >= ISLAND_M) | (size_m > size_m.max() / 2))
+
+
+def ties_to(states: Bools, turns: Turns) -> U8:
+    """As `connections`, with these states for the main parts."""
+    tail, head = turns.arc_tail, turns.arc_head
+    marks = np.zeros(len(turns.link_state), np.uint8)
+    marks[reachable(states, head, tail)[turns.link_state]] = LEADS_TO_MAIN
+    marks[turns.arc_link[reachable(states, tail, head)[tail]]] |= REACHED_FROM_MAIN
     return marks
 
 
 def strong_parts(turns: Turns) -> I32:
     """Per state, the number of its strongly connected part."""
+    return _parts(turns, "strong")
+
+
+def weak_parts(turns: Turns) -> I32:
+    """Per state, the number of its part if arcs may be followed either way."""
+    return _parts(turns, "weak")
+
+
+def _parts(turns: Turns, connection: str) -> I32:
     from scipy.sparse import csgraph, csr_array  # slow to import
 
     arcs = np.ones(len(turns.arc_tail), bool), (turns.arc_tail, turns.arc_head)
     graph = csr_array(arcs, shape=(turns.state_count,) * 2)
-    return np.asarray(csgraph.connected_components(graph, connection="strong")[1])
+    return np.asarray(csgraph.connected_components(graph, connection=connection)[1])
 
 
 def reachable(sources: Bools, tail: I32, head: I32) -> Bools:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from tidepath.compiled.arrays import F32, F64, I32, I64, U8, group_by, indices
 from tidepath.errors import UnknownNodeError
+from tidepath.network.guidance import Guidance
 
 EARTH_RADIUS_M = 6_371_008.8
 
@@ -63,6 +64,8 @@ class Roads:
     link_name: I32 = field(default_factory=lambda: np.empty(0, np.int32))  # into `names`
     link_ref: I32 = field(default_factory=lambda: np.empty(0, np.int32))  # into `names`
     names: tuple[str, ...] = ("",)
+    link_keeps_left: U8 = field(default_factory=lambda: np.empty(0, np.uint8))  # 1 or 0
+    guidance: Guidance = field(default_factory=Guidance)
 
     @property
     def node_count(self) -> int:

@@ -1,5 +1,7 @@
 """The side of the road that traffic keeps to."""
 
+from tidepath.network.roads import Roads
+
 _LEFT_HAND_ZONES = {
     "Africa": "Blantyre Dar_es_Salaam Gaborone Harare Johannesburg Kampala Lusaka Maputo Maseru "
     "Mbabane Nairobi Windhoek",
@@ -18,3 +20,8 @@ _LEFT_HAND_ZONES = {
 def keeps_left(timezone: str) -> bool:
     area, _, city = timezone.partition("/")
     return area == "Australia" or city in _LEFT_HAND_ZONES.get(area, "").split()
+
+
+def keeps_left_on(roads: Roads, link: int, timezone: str) -> bool:
+    """As the map or the import's config says; in a network that has neither, by the time zone."""
+    return bool(roads.link_keeps_left[link]) if len(roads.link_keeps_left) else keeps_left(timezone)

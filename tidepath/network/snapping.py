@@ -44,7 +44,10 @@ _ROLE_MARKS = {
     "origin": LEADS_TO_MAIN,
     "destination": REACHED_FROM_MAIN,
 }
-_PUBLIC = 4  # a mark beside those of `connections`
+# Marks beside those of `connections`. A street is no tunnel, bridge or motorway.
+_PUBLIC, _STREET = 4, 8
+_STREET_MARGIN_M = 25.0  # at most this much farther away, a street is about as near
+_ON_THE_LINE_M = 0.1
 _LINKS_AT_A_POINT = 4  # two two-way roads drawn over each other
 _ROWS_AT_A_TIME = 1 << 16
 
@@ -99,12 +102,15 @@ class Snapper:
         """The nearest point of a road that is tied to the network.
 
         An origin must lead to the network's main part, a destination must be reached from it, and
-        a stop both. Ferries and cut-off roads serve only where no such road is near.
+        a stop both. Ferries and cut-off roads serve only where no such road is near. Without a
+        bearing, an end of a trip prefers a street to a tunnel, bridge or motorway about as near.
         """
         ask = self._ask(lon, lat, bearing, bearing_range, radius_m)
         rows = self._find_connected(ask, _ROLE_MARKS[role])
         if not rows:
             raise self._off_network(lon, lat, bearing, bearing_range, radius_m)
+        if role != "stop" and bearing is None:
+            rows = self._find_street(ask, _ROLE_MARKS[role], rows[0]) or rows
         best = rows[0]
         lonlat = best[LON], best[LAT]
         if best[NODE] >= 0 and bearing is None:
@@ -198,6 +204,19 @@ class Snapper:
             return self._find(ask, marks | _PUBLIC, _LINKS_AT_A_POINT) or connected
         return connected or nearest
 
+    def _find_street(self, ask: F64, marks: int, nearest: list[float]) -> list[list[float]]:
+        """A street that is about as near as the `nearest` road, if that is none."""
+        roads, link, distance_m = self._roads, int(nearest[LINK]), nearest[DISTANCE]
+        if self._index().link_marks[link] & _STREET or distance_m < _ON_THE_LINE_M:
+            return []
+        # A point close to a bridge or a motorway may well be on it, but not one over a tunnel.
+        is_tunnel = len(roads.link_flags) and roads.link_flags[link] & LinkFlag.TUNNEL
+        margin_m = _STREET_MARGIN_M if is_tunnel else min(5 + 2 * distance_m, _STREET_MARGIN_M)
+        ask[ASK_RADIUS] = min(ask[ASK_RADIUS], distance_m + margin_m)
+        rows = self._find(ask, marks | _PUBLIC | _STREET, _LINKS_AT_A_POINT)
+        is_same_road = rows and rows[0][NODE] in (roads.link_tail[link], roads.link_head[link])
+        return [] if is_same_road else rows
+
     def _find_each(self, asks: F64, count: int) -> tuple[F64, I64]:
         tree, stack = self._index(), np.empty(STACK_SIZE, np.int32)
         counts = np.zeros(len(asks), np.int64)
@@ -257,10 +276,14 @@ def _build_index(roads: Roads, turns: Turns | None) -> SegmentTree:
     if not roads.has_coordinates:
         raise BadPlaceError("this network has no coordinates; name a place as node:ID")
     marks = connections(roads, turns or free_turns(roads))
+    is_street = np.ones(roads.link_count, bool)
     if len(roads.link_class):
         marks[roads.link_class == RoadClass.FERRY] = 0
+        is_street &= roads.link_class != RoadClass.MOTORWAY
     if len(roads.link_flags):
+        is_street &= roads.link_flags & (LinkFlag.TUNNEL | LinkFlag.BRIDGE) == 0
         marks[roads.link_flags & LinkFlag.RESTRICTED == 0] |= _PUBLIC
+    marks[is_street] |= _STREET
     return segment_tree.build_tree(roads, marks)
 
 

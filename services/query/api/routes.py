@@ -54,6 +54,11 @@ class _Times(BaseModel):
     wait_s: float = Field(description="Spent waiting for incidents to end.")
 
 
+class LaneBody(BaseModel):
+    indications: list[Modifier | Literal["none"]] = Field(description="Its painted arrows.")
+    valid: bool = Field(description="The manoeuvre can be made from it.")
+
+
 class StepBody(BaseModel):
     """A manoeuvre, and the drive from it to the next one."""
 
@@ -63,6 +68,10 @@ class StepBody(BaseModel):
     exit: int | None = Field(description="Of a roundabout, counted from 1.")
     name: str
     ref: str
+    exits: str = Field(description="A motorway exit's numbers, such as `12; 12a`.")
+    destinations: str = Field(description="What is signed, such as `A5: Basel, Karlsruhe`.")
+    rotary_name: str = Field(description="A roundabout's own name.")
+    lanes: list[LaneBody] = Field(description="The turn lanes before it, from the left.")
     location: tuple[float, float]
     bearing_before: int
     bearing_after: int

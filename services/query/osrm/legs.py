@@ -9,7 +9,7 @@ import numpy as np
 from tidepath.core.live import Traffic
 from tidepath.network.along import joined_rows
 from tidepath.queries.directions.course import Course
-from tidepath.queries.directions.steps import standing
+from tidepath.queries.directions.steps import standing, steps_of
 from tidepath.queries.routes.route import Leg, Route
 from tidepath.search.path import Path
 from tidepath.times import format_datetime
@@ -68,7 +68,8 @@ def _totals(drive: Route | Leg) -> Body:
 def _leg_body(leg: Leg, course: Course, query: Query) -> Body:
     body = {"steps": [], "summary": "", **_totals(leg)}
     if query.steps:
-        body |= {"steps": step_bodies(leg, course, query), "summary": summary(leg.steps)}
+        steps = steps_of(leg.network, leg.path, leg.origin, ring_exits=True)
+        body |= {"steps": step_bodies(leg, steps, course, query), "summary": summary(steps)}
     if query.overview == "by_legs":
         body["geometry"] = line_body(course.coordinates, query)
     return body

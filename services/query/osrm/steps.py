@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from tidepath.core.network import Network
 from tidepath.network.roads import LinkFlag, RoadClass, Roads
-from tidepath.network.sides import keeps_left
+from tidepath.network.sides import keeps_left_on
 from tidepath.queries.directions.course import Course
 from tidepath.queries.directions.junctions import Junction
+from tidepath.queries.directions.lanes import Lanes
 from tidepath.queries.directions.steps import Step
 from tidepath.queries.routes.route import Leg
 
@@ -18,18 +18,22 @@ _FLAGS = {"toll": LinkFlag.TOLL, "restricted": LinkFlag.RESTRICTED, "tunnel": Li
 _CLASSES = {RoadClass.MOTORWAY: "motorway", RoadClass.FERRY: "ferry"}
 
 
-def step_bodies(leg: Leg, course: Course, query: Query) -> list[Body]:
+def step_bodies(leg: Leg, steps: list[Step], course: Course, query: Query) -> list[Body]:
     network, links = leg.network, leg.path.driven["link"].tolist()
-    side = "left" if keeps_left(network.calendar.zone.key) else "right"
     points, first = course.coordinates.round(6), course.first_of_row
     bodies = []
-    for step in leg.steps:
+    for step in steps:
         start, end = first[step.rows.start], first[step.rows.stop]
-        classes = _classes(network.roads, links[min(step.rows.start, len(links) - 1)])
+        link = links[min(step.rows.start, len(links) - 1)]
+        classes = _classes(network.roads, link)
+        keeps_left = keeps_left_on(network.roads, link, network.calendar.zone.key)
         crossings = _end_of_leg(step, points[start], classes) + [
-            {**_intersection(network, junction), "location": points[first[junction.row]]}
+            {
+                **_intersection(network.roads, junction, step.lanes_at.get(junction.row, ())),
+                "location": points[first[junction.row]],
+            }
             for junction in step.junctions
-            if junction.row == step.rows.start or junction.choices or junction.feeders
+            if junction.row == step.rows.start or junction.others
         ]
         line = course.coordinates[start : end + 1] if end > start else points[[start, start]]
         bodies.append(
@@ -37,9 +41,9 @@ def step_bodies(leg: Leg, course: Course, query: Query) -> list[Body]:
                 "geometry": line_body(line, query),
                 "maneuver": {**_maneuver(step), "location": points[start]},
                 "mode": "ferry" if "ferry" in classes else "driving",
-                "driving_side": side,
+                "driving_side": "left" if keeps_left else "right",
                 "name": step.name,
-                **({"ref": step.ref} if step.ref else {}),
+                **_labels(step),
                 "intersections": crossings,
                 "weight": round(step.duration_s, 2),
                 "duration": round(step.duration_s, 2),
@@ -59,10 +63,25 @@ def summary(steps: list[Step]) -> str:
     return ", ".join(name for name in metres if name in longest)
 
 
+def _labels(step: Step) -> Body:
+    labels = {
+        "ref": "; ".join(map(str.strip, step.ref.split(";"))),
+        "exits": step.exits,
+        "destinations": step.destinations,
+        "rotary_name": step.rotary_name if step.maneuver == "roundabout" else "",
+    }
+    return {name: text for name, text in labels.items() if text}
+
+
 def _maneuver(step: Step) -> Body:
-    optional = {"modifier": step.modifier, "exit": step.exit}
+    kind, modifier = str(step.maneuver), step.modifier
+    if step.rotary_name:
+        kind = kind.replace("roundabout", "rotary")
+    elif step.roundabout and step.roundabout.turn:
+        kind, modifier = "roundabout turn", step.roundabout.turn
+    optional = {"modifier": modifier, "exit": step.exit}
     return {
-        "type": step.maneuver,
+        "type": kind,
         **{name: value for name, value in optional.items() if value},
         "bearing_before": step.bearing_before,
         "bearing_after": step.bearing_after,
@@ -79,20 +98,20 @@ def _end_of_leg(step: Step, location: object, classes: list[str]) -> list[Body]:
     return []
 
 
-def _intersection(network: Network, junction: Junction) -> Body:
-    side, state = network.plain.forward, network.moves.link_state[junction.came.link]
-    legal = network.moves.link[side.arc[side.first[state] : side.first[state + 1]]].tolist()
-    open_to = {arm.neighbour for arm in junction.leaving if arm.link in legal}
-    arms = [*junction.entering, *junction.leaving, junction.came, junction.taken]
-    bearings = {arm.neighbour: round(arm.bearing) % 360 for arm in arms}
-    roads = sorted(bearings, key=bearings.__getitem__)
-    classes = _classes(network.roads, junction.taken.link)
+def _intersection(roads: Roads, junction: Junction, lanes: Lanes) -> Body:
+    came = junction.came._replace(is_allowed=junction.may_turn_back or junction.turns_back)
+    taken = came if junction.turns_back else junction.taken._replace(is_allowed=True)
+    arms = sorted({came, taken, *junction.others}, key=lambda arm: (round(arm.bearing) % 360, arm))
+    optional = {
+        "classes": _classes(roads, junction.taken.link),
+        "lanes": [lane.body() for lane in lanes],
+    }
     return {
-        "in": roads.index(junction.came.neighbour),
-        "out": roads.index(junction.taken.neighbour),
-        "bearings": [bearings[road] for road in roads],
-        "entry": [road in open_to or road == junction.taken.neighbour for road in roads],
-        **({"classes": classes} if classes else {}),
+        "in": arms.index(came),
+        "out": arms.index(taken),
+        "bearings": [round(arm.bearing) % 360 for arm in arms],
+        "entry": [arm.is_allowed for arm in arms],
+        **{name: value for name, value in optional.items() if value},
     }
 
 

@@ -10,7 +10,7 @@ from tidepath.errors import OffNetworkError
 from tidepath.network.along import bearings_along, bearings_between
 from tidepath.network.location import Location
 from tidepath.network.roads import Roads
-from tidepath.network.sides import keeps_left
+from tidepath.network.sides import keeps_left_on
 from tidepath.network.snapping import Role
 from tidepath.router import Router
 
@@ -42,7 +42,8 @@ def _from_side(network: Network, place: Location, point: Point) -> Location:
         return place
     heading = bearings_along(network.roads, place.leave_link, place.leave_share - 1e-4, 1.0)
     toward = bearings_between(np.array([place.lonlat]), np.array([[point.lon, point.lat]]))
-    is_curb = ((toward - heading) % 360 > 180) == keeps_left(network.calendar.zone.key)
+    keeps_left = keeps_left_on(network.roads, place.leave_link[0], network.calendar.zone.key)
+    is_curb = ((toward - heading) % 360 > 180) == keeps_left
     suits = is_curb == (point.approach == "curb")
     if not suits.any():
         return place

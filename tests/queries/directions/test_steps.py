@@ -75,10 +75,7 @@ def test_roundabout_exits_are_counted_and_entries_are_not(city):
         """,
         ways={"ABCDA": {"junction": "roundabout"}, "AI": MAIN, "CG": SIDE},
     )
-    assert told(town, "H", "G") == [
-        "At the roundabout, take the 3rd exit onto Side Street",
-        "Leave the roundabout onto Side Street",
-    ]
+    assert told(town, "H", "G") == ["At the roundabout, take the 3rd exit onto Side Street"]
     assert town.route("G", "I").steps[1].exit == 1
     assert told(town, "G", "A") == ["Enter the roundabout"]
 

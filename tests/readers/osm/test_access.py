@@ -56,6 +56,19 @@ def use_of(town):
         ({"highway": "service", "area": "yes"}, "closed"),
         ({"maxwidth": "1.5"}, "closed"),
         ({"maxheight": "3.5"}, "open"),
+        *(({"maxwidth": size}, "closed") for size in ("5'0\"", "5 ft 6 in", "5'", "150 cm", "1,5")),
+        *(({"maxwidth": size}, "open") for size in ("6'6\"", "7 ft", "200 cm", "default")),
+        ({"maxheight:physical": "1.4 m"}, "closed"),
+        ({"maxweight": "2,000 lbs"}, "closed"),
+        ({"maxweight": "3500 kg"}, "open"),
+        *(({"access": user}, "closed") for user in ("hgv", "bicycle", "foot;horse", "police")),
+        ({"smoothness": "very_horrible"}, "closed"),
+        ({"smoothness": "horrible"}, "ends"),
+        ({"smoothness": "bad", "tracktype": "grade2"}, "open"),
+        ({"tracktype": "grade5"}, "ends"),
+        ({"ice_road": "yes"}, "ends"),
+        ({"winter_road": "yes"}, "ends"),
+        ({"winter_road": "no"}, "open"),
         ({"oneway": "reversible"}, "closed"),
         ({"oneway": "yes", "oneway:conditional": "-1 @ (16:00-19:00)"}, "closed"),
     ],
@@ -105,6 +118,10 @@ def test_forms_of_one_way(city, tags, forward, backward):
         ({"barrier": "kerb", "kerb": "raised"}, False),
         ({"barrier": "height_restrictor", "maxheight": "1.2"}, False),
         ({"barrier": "jersey_barrier"}, False),
+        ({"motor_vehicle": "no"}, False),
+        ({"access": "no", "motorcar": "yes"}, True),
+        ({"maxwidth": "4'"}, False),
+        ({"highway": "crossing", "motor_vehicle": "no"}, True),
     ],
 )
 def test_barriers(city, tags, passes):
@@ -127,9 +144,47 @@ def test_a_trip_may_start_and_end_on_private_roads_but_not_cross_a_third(city):
     assert town.path("X", "Y") == "XY"
 
 
-def test_a_private_road_does_not_join_two_towns(city):
-    town = city("A---B---C---D", ways={"BC": {"access": "private"}})
-    assert (town.path("A", "C"), town.path("A", "D")) == ("ABC", None)
+PRIVATE = {"access": "private"}
+GATE = {"barrier": "gate", "access": "private"}
+
+
+@pytest.mark.parametrize("columns", [1, 30, 1000])
+@pytest.mark.parametrize("entrance", [{"ways": {"BC": PRIVATE}}, {"nodes": {"C": GATE}}])
+def test_an_estate_of_any_size_is_reached_through_its_gate(city, entrance, columns):
+    town = city(f"A{'-' * 30}B---C---D{'-' * columns}E", **entrance)
+    assert (town.path("A", "E"), town.path("E", "A")) == ("ABCDE", "EDCBA")
+
+
+def test_towns_in_a_row_are_joined_and_keep_their_private_roads_private(city):
+    town = city(
+        """
+        A-------------B-C-D---E---F-G-H-----------I
+                              |   |
+                              J---K
+        """,
+        ways={"BC": PRIVATE, "DE": {}, "EF": PRIVATE, "GH": PRIVATE, "EJKF": {}},
+    )
+    assert (town.path("A", "I"), town.path("I", "A")) == ("ABCDEJKFGHI", "IHGFKJEDCBA")
+
+
+def test_a_large_estate_with_two_gates_is_no_short_cut(city):
+    town = city(
+        """
+            I-----------------------J
+            |
+        A-B-C-D-E
+          |   |
+          G---H
+        """,
+        ways={"BC": PRIVATE, "CD": PRIVATE, "GH": {"highway": "tertiary"}},
+    )
+    assert town.path("A", "E") == "ABGHDE"
+    assert (town.path("A", "J"), town.path("E", "J")) == ("ABCIJ", "EDCIJ")
+
+
+def test_a_gate_on_a_small_island_is_passed_too(city):
+    town = city("A" + "-" * 90 + "B\n\nC---D-E-F", nodes={"E": GATE})
+    assert (town.path("C", "F"), town.path("F", "C")) == ("CDEF", "FEDC")
 
 
 @pytest.mark.parametrize(
@@ -161,7 +216,7 @@ def test_a_roundabout_is_driven_one_way_round(city):
 FERRY = {"highway": None, "maxspeed": None, "route": "ferry"}
 
 
-@pytest.mark.parametrize("duration", ["00:30", "30", "0:30:00", "PT30M"])
+@pytest.mark.parametrize("duration", ["00:30", "30", "0:30:00", "PT30M", "30 min", "0.5 h", "0h30"])
 def test_a_ferry_takes_its_duration(city, duration):
     town = city("A---B---C---D---E", ways={"BCD": FERRY | {"duration": duration}})
     assert town.route("A", "E").duration_s == pytest.approx(1820, abs=0.1)
@@ -172,8 +227,39 @@ def test_a_ferry_takes_its_duration(city, duration):
     [
         ({"foot": "yes"}, None),
         ({"motorcar": "no"}, None),
+        ({"route": "shuttle_train", "bicycle": "yes"}, "ABCD"),
         ({"foot": "yes", "motorcar": "yes"}, "ABCD"),
     ],
 )
 def test_only_car_ferries_carry_cars(city, tags, path):
     assert city("A---B---C---D", ways={"BC": FERRY | tags}).path("A", "D") == path
+
+
+CUSTOMERS = {"highway": "service", "access": "customers"}
+
+
+@pytest.mark.parametrize(("crossing", "path"), [(FERRY, "ABCDEFG"), ({}, "ABHIFG")])
+def test_whoever_boards_a_ferry_is_a_customer(city, crossing, path):
+    town = city(
+        "A-B-C-D-E-F-G" + "\n  |       |" * 9 + "\n  H-------I",
+        ways={"BC": CUSTOMERS, "CD": {"highway": "service"}, "DE": crossing, "EF": CUSTOMERS},
+        nodes={"C": {"barrier": "lift_gate", "access": "customers"}},
+    )
+    assert (town.path("A", "G"), town.path("G", "A")) == (path, path[::-1])
+
+
+@pytest.mark.parametrize("tags", [FERRY | {"foot": "yes"}, {"highway": None, "maxspeed": None}])
+def test_a_ferry_takes_duration_and_access_from_its_route(city, tags):
+    route = {"route": "ferry", "duration": "1 h 30 min", "motorcar": "yes"}
+    town = city("A-B-C---D-E", ways={"BC": tags, "CD": tags}, routes=[("BCD", route)])
+    assert town.route("B", "D").duration_s == pytest.approx(5400, abs=0.1)
+    assert town.route("B", "C").duration_s == pytest.approx(1800, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("tags", "kmh"), [({"smoothness": "very_bad"}, 20), ({"tracktype": "grade3"}, 30)]
+)
+def test_rough_ground_is_slow(city, tags, kmh):
+    assert city("A---B", ways={"AB": tags}).route("A", "B").duration_s == pytest.approx(
+        360 / kmh, abs=0.05
+    )

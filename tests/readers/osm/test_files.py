@@ -4,7 +4,7 @@ import bz2
 import gzip
 import lzma
 import re
-from dataclasses import fields
+from dataclasses import asdict
 
 import numpy as np
 import osmium
@@ -79,8 +79,7 @@ def test_every_form_gives_the_same_network_whatever_its_name(town, tmp_path, for
     dataset = read_osm(tmp_path / "download")
     for part in ("roads", "turns"):
         found, expected = getattr(dataset, part), getattr(town.dataset, part)
-        for field in fields(found):
-            np.testing.assert_array_equal(getattr(found, field.name), getattr(expected, field.name))
+        np.testing.assert_equal(asdict(found), asdict(expected))
     assert dataset.report == town.dataset.report
 
 
@@ -184,3 +183,14 @@ def test_repeated_nodes_loops_and_nodes_in_one_place(city):
     assert town.path("A", "F") in ("ABCDF", "ABEDF")
     assert town.route("D", "F").duration_s == pytest.approx(0, abs=0.01)
     assert town.dataset.report["ways_without_geometry"] == 1
+
+
+def test_a_download_that_overpass_broke_off_is_refused(town, tmp_path):
+    def with_remark(remark):
+        text = town.file.read_text().replace("</osm>", f"<remark> {remark} </remark></osm>")
+        (tmp_path / "map.osm").write_text(text)
+        return read_osm(tmp_path / "map.osm")
+
+    with pytest.raises(FileError, match="incomplete.*Query run out of memory"):
+        with_remark("runtime error: Query run out of memory")
+    assert with_remark("runtime remark: Timeout is 180").roads.link_count

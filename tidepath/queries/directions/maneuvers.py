@@ -1,6 +1,10 @@
-"""Decides which junctions need an instruction, and which one."""
+"""Decides whether one junction needs an instruction, and which one.
 
-from collections.abc import Sequence
+1. Nothing is told where the route follows the obvious road, but for a new name or a merge.
+2. Where roads part ahead and none of them is the obvious one, it is a fork.
+3. Anything else is a turn, named by its angle, or by its side of a road that lies close beside it.
+"""
+
 from typing import Literal, NamedTuple
 
 from tidepath.queries.directions.junctions import Arm, Junction
@@ -24,153 +28,175 @@ Modifier = Literal[
     "straight", "slight left", "left", "sharp left", "uturn", "sharp right", "right", "slight right"
 ]
 
-_STRAIGHT, _SLIGHT, _SHARP, _REVERSE = 20, 50, 135, 165  # the degrees where modifiers change
-_FORK = 45  # roads that part by less than this can be confused
-_ONE_JUNCTION_M = 30.0  # manoeuvres this close are told as one
-_PLAIN = ("turn", "new name", "continue", "end of road")
+STRAIGHT, SLIGHT, SHARP = 20, 50, 135  # the degrees where modifiers change
+_CORNER = 40  # from this many degrees, a bend at a junction feels like a turn
+_HAIRPIN = 160
+_PLAINLY = 25  # a road is plainly straighter than another by this many degrees
+
+
+class Roundabout(NamedTuple):
+    name: str  # its own, which none of its roads has
+    turn: Modifier | None  # the way through it, if it is small enough to be told as a turn
 
 
 class Decision(NamedTuple):
     row: int  # of the driven link that it leads onto
     maneuver: Maneuver
     modifier: Modifier | None
-    bearing_before: float
-    bearing_after: float
+    came: Arm
     onto: Arm
+    bearing_after: float
     exit: int | None = None
+    roundabout: Roundabout | None = None
+    leaves: Arm | None = None  # the road that it came on, where that goes on another way
 
+    @property
+    def bearing_before(self) -> float:
+        return self.came.bearing + 180
 
-def decisions(depart: Decision, junctions: Sequence[Junction], at_m: list[float]) -> list[Decision]:
-    """`depart` and the manoeuvres after it. `at_m` is the distance to the start of each row."""
-    found = [depart]
-    for at, junction in enumerate(junctions):
-        decision = _at_ring(junctions, at, found[-1]) or _on_road(junction, found[-1].onto)
-        if decision is None:
-            continue
-        last = found[-1]
-        is_close = at_m[decision.row] - at_m[last.row] < _ONE_JUNCTION_M
-        if is_close and last.maneuver in _PLAIN and decision.maneuver in _PLAIN:
-            found[-1:] = _joined(last, decision, found[-2].onto)
-        else:
-            found.append(decision)
-    return found
+    @property
+    def angle(self) -> float:
+        return self.came.angle_to(self.bearing_after)
 
 
 def modifier_of(angle: float) -> Modifier:
-    if abs(angle) < _STRAIGHT:
+    if abs(angle) < STRAIGHT:
         return "straight"
-    if abs(angle) < _SLIGHT:
-        return "slight left" if angle < 0 else "slight right"
-    if abs(angle) < _SHARP:
+    if abs(angle) < SLIGHT:
+        return _slight(angle)
+    if abs(angle) < SHARP:
         return "left" if angle < 0 else "right"
     return "sharp left" if angle < 0 else "sharp right"
 
 
-def _decide(junction: Junction, maneuver: Maneuver, modifier: Modifier | None = None) -> Decision:
+def side_of(modifier: Modifier | None) -> int:
+    """-1 for left, 1 for right, and 0 for neither."""
+    return {"left": -1, "right": 1}.get((modifier or "").rpartition(" ")[2], 0)
+
+
+def decide(junction: Junction, maneuver: Maneuver, modifier: Modifier | None = None) -> Decision:
     came, taken = junction.came, junction.taken
     modifier = modifier or modifier_of(junction.angle(taken))
-    return Decision(junction.row, maneuver, modifier, came.bearing + 180, taken.bearing, taken)
+    return Decision(junction.row, maneuver, modifier, came, taken, taken.bearing)
 
 
-def _at_ring(junctions: Sequence[Junction], at: int, last: Decision) -> Decision | None:
-    junction = junctions[at]
-    if junction.came.is_ring == junction.taken.is_ring:
-        return None
-    if junction.came.is_ring:
-        return _decide(junction, "exit roundabout")._replace(exit=last.exit)
-    entry, exits = _decide(junction, "roundabout"), 1
-    for ahead in junctions[at + 1 :]:
-        if not ahead.taken.is_ring:
-            return entry._replace(onto=ahead.taken, exit=exits)
-        exits += any(not (arm.is_ring or arm.is_minor) for arm in ahead.choices)
-    return entry  # the trip ends on the ring
-
-
-def _on_road(junction: Junction, named: Arm) -> Decision | None:
-    """`named` is the road that the driver was last told of."""
+def at_junction(junction: Junction) -> Decision | None:
+    """What to tell away from roundabouts, new names aside."""
     came, taken = junction.came, junction.taken
-    if came.is_ring:
+    if came.is_ferry and taken.is_ferry:
         return None
-    if came.neighbour == taken.neighbour and abs(junction.angle(taken)) > _REVERSE:
-        return _decide(junction, "continue", "uturn")
+    if junction.turns_back:
+        return decide(junction, "continue", "uturn")
+    rivals = [arm for arm in junction.choices if _competes(junction, arm)]
+    if taken.is_ramp and not came.is_ramp and (ramp := _onto_ramp(junction, rivals)):
+        return ramp
+    if not _is_obvious(junction, rivals):
+        return _at_fork(junction, rivals) or _turn(junction, rivals)
     if came.is_ferry != taken.is_ferry:
-        return _decide(junction, "notification")
-    choices = [arm for arm in junction.choices if taken.is_minor or not arm.is_minor]
-    if decision := _at_ramp(junction, choices) or _at_fork(junction, choices):
-        return decision
-    if not _is_obvious(junction, choices):
-        return _decide(junction, _kind_of_turn(junction, choices))
-    if (taken.name or taken.ref) and not taken.is_same_road(named) and not taken.is_ramp:
-        return _decide(junction, "new name")
-    return None
-
-
-def _at_ramp(junction: Junction, choices: list[Arm]) -> Decision | None:
-    came, taken, angle = junction.came, junction.taken, junction.angle(junction.taken)
-    if came.is_ramp == taken.is_ramp:
-        return None
-    if taken.is_ramp and came.is_highway and choices:
-        main = min(map(junction.angle, choices), key=abs)
-        return _decide(junction, "off ramp", "slight left" if angle < main else "slight right")
-    if taken.is_ramp and taken.is_highway and choices:
-        return _decide(junction, "on ramp")
-    if came.is_ramp and taken.is_highway and junction.feeders and abs(angle) < _SLIGHT:
+        return decide(junction, "notification")
+    if came.is_ramp and taken.is_highway and not taken.is_ramp and junction.feeders:
         main = max(map(junction.angle, junction.feeders), key=abs)
-        return _decide(junction, "merge", "slight left" if main < 0 else "slight right")
+        return decide(junction, "merge", _slight(main))
     return None
 
 
-def _at_fork(junction: Junction, choices: list[Arm]) -> Decision | None:
-    angle = junction.angle(junction.taken)
-    rivals = [
-        junction.angle(arm)
-        for arm in choices
-        if abs(junction.angle(arm) - angle) < _FORK and not _outranks(junction, arm)
-    ]
-    if not rivals or abs(angle) >= _SLIGHT:
-        return None
-    if min(rivals) < angle < max(rivals):
-        return _decide(junction, "continue", "straight")
-    return _decide(junction, "fork", "slight left" if angle <= min(rivals) else "slight right")
+def _slight(side: float) -> Modifier:
+    return "slight left" if side < 0 else "slight right"
 
 
-def _outranks(junction: Junction, other: Arm) -> bool:
-    """Whether the road taken is plainly the main one of the two."""
-    came, taken = junction.came, junction.taken
-    if other.is_ramp != taken.is_ramp:
-        return other.is_ramp
-    if taken.is_same_road(came) != other.is_same_road(came):
-        return taken.is_same_road(came) and taken.road_class <= other.road_class
-    return taken.road_class == came.road_class < other.road_class
+def _competes(junction: Junction, arm: Arm) -> bool:
+    """Nobody leaves a street for a driveway by mistake."""
+    return not arm.is_minor or junction.taken.is_minor
 
 
-def _is_obvious(junction: Junction, choices: list[Arm]) -> bool:
+def _is_obvious(junction: Junction, rivals: list[Arm]) -> bool:
     """Whether a driver who is told nothing goes this way."""
-    came, taken, bend = junction.came, junction.taken, abs(junction.angle(junction.taken))
-    if not choices and (not junction.feeders or taken.is_same_road(came)):
-        return True
-    straighter = (arm for arm in choices if abs(junction.angle(arm)) < bend)
-    return bend < _SLIGHT and all(_outranks(junction, arm) for arm in straighter)
+    taken, angle = junction.taken, junction.angle(junction.taken)
+    seen = [junction.angle(arm) for arm in junction.others if _competes(junction, arm)]
+    if abs(angle) < (_CORNER if seen else SLIGHT):
+        return all(_prevails(junction, taken, arm) for arm in rivals)
+    # Round a corner, only a road that meets no other, or one that passes others on its inside.
+    if taken.is_same_road(junction.came):
+        return all(other * angle > 0 and abs(other) > abs(angle) + _PLAINLY for other in seen)
+    return not junction.others
 
 
-def _kind_of_turn(junction: Junction, choices: list[Arm]) -> Maneuver:
-    if junction.taken.is_same_road(junction.came):
-        return "continue"
+def _prevails(junction: Junction, one: Arm, other: Arm) -> bool:
+    """Whether a driver who is told nothing takes `one` road and not the `other`."""
+    came, lead = junction.came, junction.bend(other) - junction.bend(one)
+    is_ahead = junction.bend(other) < SLIGHT
+    if came.is_highway and is_ahead and one.rank == other.rank:
+        return False  # at speed, every parting of equals is told
+    if one.rank != other.rank and _carries_on(came, one, other):
+        return lead > -_PLAINLY
+    if one.is_same_road(came) and not other.is_same_road(came):
+        return lead > 0
+    if _carries_on(came, other, one) and (is_ahead or not one.is_same_road(came)):
+        return False
+    return lead > _PLAINLY and (junction.bend(one) < STRAIGHT or not is_ahead)
+
+
+def _carries_on(came: Arm, one: Arm, other: Arm) -> bool:
+    """Whether `one` road is more a continuation than the `other`: by name, else by rank."""
+    if one.is_ramp != other.is_ramp and not came.is_ramp:
+        return other.is_ramp
+    if one.is_same_road(came) != other.is_same_road(came):
+        return one.is_same_road(came) and one.rank <= other.rank
+    return one.rank <= came.rank < other.rank
+
+
+def _onto_ramp(junction: Junction, rivals: list[Arm]) -> Decision | None:
+    came, taken = junction.came, junction.taken
+    through = [junction.angle(arm) for arm in rivals if not arm.is_ramp]
+    if came.is_highway and through and junction.bend(taken) < SLIGHT:
+        return decide(junction, "off ramp", _slight(junction.angle(taken) - min(through, key=abs)))
+    if came.is_highway and through:
+        return decide(junction, "off ramp")
+    if taken.is_highway and not came.is_highway and rivals:
+        return decide(junction, "on ramp", _direction(junction, rivals))
+    return None
+
+
+def _at_fork(junction: Junction, rivals: list[Arm]) -> Decision | None:
+    taken, angle = junction.taken, junction.angle(junction.taken)
+    ahead = [arm for arm in rivals if junction.bend(arm) < SLIGHT]
+    if not ahead or abs(angle) >= SLIGHT:
+        return None
+    angles = [junction.angle(arm) for arm in ahead]
+    if min(angles) < angle < max(angles):
+        return None
+    side = angle - angles[0]
+    # The right one of two roads that both bear left is not told as a turn to either side.
+    is_contrary = side * angle < 0 and abs(angle) >= STRAIGHT
+    if is_contrary or not any(_prevails(junction, arm, taken) for arm in ahead):
+        return decide(junction, "fork", _slight(side))
+    return None
+
+
+def _direction(junction: Junction, rivals: list[Arm]) -> Modifier:
+    """By the angle; but only one road is straight on, and the others lie to a side of it."""
     angle = junction.angle(junction.taken)
-    others = [junction.angle(arm) for arm in choices + junction.feeders]
-    is_tee = any(other * angle < 0 for other in others) and min(map(abs, others)) >= _SLIGHT
-    return "end of road" if is_tee and abs(angle) >= _SLIGHT else "turn"
+    straightest = min(map(junction.angle, rivals), key=abs, default=180.0)
+    if abs(angle) >= STRAIGHT or abs(straightest) >= STRAIGHT:
+        return modifier_of(angle)
+    is_middle = any(
+        (junction.angle(arm) - angle) * (straightest - angle) < 0 and junction.bend(arm) < SLIGHT
+        for arm in rivals
+    )
+    return (
+        "straight" if is_middle and abs(angle) < abs(straightest) else _slight(angle - straightest)
+    )
 
 
-def _joined(first: Decision, second: Decision, named: Arm) -> list[Decision]:
-    """What to tell of two manoeuvres in quick succession, coming from the road `named`."""
-    if first.maneuver == "new name":
-        is_back = second.maneuver == "new name" and second.onto.is_same_road(named)
-        return [] if is_back else [second]
-    if second.maneuver == "new name":
-        return [first._replace(onto=second.onto)]
-    angle = (second.bearing_after - first.bearing_before) % 360 - 180
-    if abs(angle) < 180 - _SHARP and second.onto.is_same_road(named):
-        u_turn = first._replace(maneuver="continue", modifier="uturn", onto=second.onto)
-        return [u_turn._replace(bearing_after=second.bearing_after)]
-    return [first, second]
+def _turn(junction: Junction, rivals: list[Arm]) -> Decision:
+    came, taken, modifier = junction.came, junction.taken, _direction(junction, rivals)
+    if taken.is_same_road(came):
+        return decide(
+            junction, "continue", "uturn" if junction.bend(taken) > _HAIRPIN else modifier
+        )
+    angle, others = junction.angle(taken), [junction.angle(arm) for arm in junction.others]
+    is_tee = (
+        any(other * angle < 0 for other in others) and min(map(abs, [angle, *others])) >= SLIGHT
+    )
+    leaves = came if any(arm.is_same_road(came) for arm in rivals) else None
+    return decide(junction, "end of road" if is_tee else "turn", modifier)._replace(leaves=leaves)

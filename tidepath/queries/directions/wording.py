@@ -1,21 +1,40 @@
 """Writes a manoeuvre as an English sentence."""
 
+from typing import NamedTuple
+
+from tidepath.queries.directions.junctions import Arm
 from tidepath.queries.directions.maneuvers import Decision
 
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 
 
-def instruction(decision: Decision) -> str:
-    name, ref = decision.onto.name, decision.onto.ref
-    road = f"{name} ({ref})" if name and ref else name or ref
-    action, joint = _action(decision)
-    return f"{action} {joint} {road}" if road else action
+class Signs(NamedTuple):
+    exits: str
+    destinations: str
 
 
-def _action(decision: Decision) -> tuple[str, str]:
+def instruction(decision: Decision, signs: Signs) -> str:
+    action, joint = _action(decision, signs.exits.replace("; ", "/"))
+    if road := _road(decision.onto):
+        action += f" {joint} {road}"
+    elif decision.leaves and decision.modifier == "straight":
+        action += f", off {_road(decision.leaves)}"
+    is_signed = signs.destinations and decision.maneuver not in ("new name", "merge")
+    return f"{action} toward {signs.destinations}" if is_signed else action
+
+
+def _road(arm: Arm) -> str:
+    ref = "/".join(map(str.strip, arm.ref.split(";")))
+    return f"{arm.name} ({ref})" if arm.name and ref else arm.name or ref
+
+
+def _action(decision: Decision, exits: str) -> tuple[str, str]:
     """What to do, and the word that leads to the name of the road."""
     modifier = decision.modifier or "straight"
     side = modifier.split()[-1]
+    ring = (decision.roundabout and decision.roundabout.name) or "the roundabout"
+    if decision.came.is_ferry != decision.onto.is_ferry:
+        return _at_pier(decision)
     match decision.maneuver:
         case "depart":
             return f"Head {_COMPASS[round(decision.bearing_after / 45) % 8]}", "on"
@@ -23,18 +42,16 @@ def _action(decision: Decision) -> tuple[str, str]:
             return "Arrive", "on"
         case "new name":
             return "Continue", "onto"
-        case "notification":
-            return (
-                ("Take the ferry", "on") if decision.onto.is_ferry else ("Leave the ferry", "onto")
-            )
+        case "roundabout" if modifier == "uturn":
+            return f"At {ring}, make a U-turn", "onto"
         case "roundabout" if decision.exit:
-            return f"At the roundabout, take the {_ordinal(decision.exit)} exit", "onto"
+            return f"At {ring}, take the {_ordinal(decision.exit)} exit", "onto"
         case "roundabout":
             return "Enter the roundabout", "on"
         case "exit roundabout":
-            return "Leave the roundabout", "onto"
+            return f"Leave {ring}", "onto"
         case "fork":
-            return f"Keep {side} at the fork", "onto"
+            return f"Keep {side} at the fork" + (f" for exit {exits}" if exits else ""), "onto"
         case "merge":
             return f"Merge {side}", "onto"
         case "on ramp" if side == "straight":
@@ -42,15 +59,26 @@ def _action(decision: Decision) -> tuple[str, str]:
         case "on ramp":
             return f"Take the ramp on the {side}", "to"
         case "off ramp":
-            return f"Take the exit on the {side}", "to"
+            return f"Take {f'exit {exits}' if exits else 'the exit'} on the {side}", "to"
         case "end of road":
             return f"At the end of the road, turn {modifier}", "onto"
-    if modifier == "uturn":
-        return "Make a U-turn", "on"
-    if modifier == "straight":
-        return "Go straight", "on" if decision.maneuver == "continue" else "onto"
-    turn = f"Bear {side}" if modifier.startswith("slight") else f"Turn {modifier}"
-    return turn, "to stay on" if decision.maneuver == "continue" else "onto"
+    stays = decision.maneuver == "continue"
+    if modifier in ("uturn", "straight"):
+        return _turn(modifier), "on" if stays else "onto"
+    return _turn(modifier), "to stay on" if stays else "onto"
+
+
+def _at_pier(decision: Decision) -> tuple[str, str]:
+    turn, is_plain = _turn(decision.modifier or "straight"), decision.maneuver == "notification"
+    if decision.onto.is_ferry:
+        return "Take the ferry" if is_plain else f"{turn} and take the ferry", "on"
+    return "Leave the ferry" + ("" if is_plain else f" and {turn[0].lower()}{turn[1:]}"), "onto"
+
+
+def _turn(modifier: str) -> str:
+    if modifier.startswith("slight"):
+        return modifier.replace("slight", "Bear")
+    return {"uturn": "Make a U-turn", "straight": "Go straight"}.get(modifier, f"Turn {modifier}")
 
 
 def _ordinal(number: int) -> str:

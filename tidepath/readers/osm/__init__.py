@@ -1,6 +1,7 @@
 """OpenStreetMap extracts, read by the rules for a car."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from tidepath.network.roads import LinkFlag, Roads
 from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
 from tidepath.readers.osm.config import Config, read_config
-from tidepath.readers.osm.extract import read_extract
+from tidepath.readers.osm.extract import Extract, read_extract
 from tidepath.readers.osm.links import build_streets
 from tidepath.readers.osm.turn_graph import build_turns
 from tidepath.readers.osm.ways import way_rule
@@ -31,7 +32,7 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
     report: Counter[str] = Counter()
     progress("Reading the map")
     extract = read_extract(path, partial(way_rule, config=settings), report)
-    if np.isnan(extract.visit_lonlat).all():
+    if np.isnan(extract.ways.visit_lonlat).all():
         lack = "none of the nodes of its roads" if extract.way_rule else "no road that cars may use"
         raise FileError(path, f"the map holds {lack}")
 
@@ -41,8 +42,8 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
     if not roads.link_count:
         raise FileError(path, "no road of the map has two nodes in a row")
     timezone = _timezone(roads)
-    left_hand = settings.drives_on_left(timezone)
-    turns = build_turns(streets, extract.restrictions, settings, left_hand, report)
+    roads = _with_sides(roads, extract, settings.drives_on_left(timezone))
+    turns = build_turns(replace(streets, roads=roads), extract.restrictions, settings, report)
 
     restricted = roads.link_flags & LinkFlag.RESTRICTED != 0
     report["ways_used"] = len(np.unique(roads.link_way_id))
@@ -56,6 +57,15 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
         attribution=ATTRIBUTION,
         report={name: count for name, count in sorted(report.items()) if count},
     )
+
+
+def _with_sides(roads: Roads, extract: Extract, keeps_left: bool) -> Roads:
+    """`keeps_left` holds for the ways that have no `driving_side` of their own."""
+    sides = [
+        keeps_left if rule.keeps_left is None else rule.keeps_left for rule in extract.way_rule
+    ]
+    way = extract.ways.id.searchsorted(roads.link_way_id)
+    return replace(roads, link_keeps_left=np.array(sides, np.uint8)[way])
 
 
 def _timezone(roads: Roads) -> str:

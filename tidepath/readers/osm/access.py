@@ -14,14 +14,19 @@ ACCESS_KEYS = (*VEHICLES, "access")
 class Access(IntEnum):
     CLOSED = 0
     TRIP_ENDS = 1  # at the start or the end of a trip only
-    OPEN = 2
+    CUSTOMERS = 2  # the same, but open on the way to a ferry
+    OPEN = 3
 
 
 _ACCESS_WORDS = {
     Access.OPEN: "yes permissive designated official public",
-    Access.TRIP_ENDS: "destination private customers customer delivery residents permit "
-    "discouraged restricted",
-    Access.CLOSED: "no agricultural forestry emergency military psv bus taxi hov disabled",
+    Access.TRIP_ENDS: "destination private delivery residents permit discouraged restricted "
+    "employees staff members visitors guests licence license",
+    Access.CUSTOMERS: "customers customer",
+    # `no`, or another kind of user.
+    Access.CLOSED: "no agricultural forestry emergency military police fire ambulance maintenance "
+    "psv bus minibus coach tourist_bus school_bus taxi share_taxi tram hov disabled hgv goods "
+    "motorcycle moped mofa atv snowmobile golf_cart bicycle foot pedestrian horse ski",
 }
 _ACCESS = {word: access for access, words in _ACCESS_WORDS.items() for word in words.split()}
 _PASSABLE_BARRIERS = {
@@ -49,8 +54,19 @@ _ONE_WAY = {  # whether a car may drive forward, and backward
     **dict.fromkeys(("no", "false", "0", "alternating"), (True, True)),
     "reversible": (False, False),
 }
-_CAR_SIZE = {"maxwidth": 1.8, "maxheight": 1.6, "maxweight": 1.5}  # metres and tonnes
-_PLAIN_SIZE = re.compile(r"(\d+(?:\.\d+)?) ?[mt]?")
+_CAR_SIZE = {"maxwidth": 1.8, "maxheight": 1.6, "maxlength": 4.0, "maxweight": 1.5}
+_UNITS = {  # in metres or tonnes
+    **dict.fromkeys(("", "m", "t"), 1.0),
+    **dict.fromkeys(("'", "\u2032", "\u2019", "ft", "feet"), 0.3048),
+    **dict.fromkeys(('"', "\u2033", "\u201d", "''", "in"), 0.0254),
+    **dict.fromkeys(("lb", "lbs"), 0.000_453_6),
+    "cm": 0.01,
+    "kg": 0.001,
+    "st": 0.907,
+    "lt": 1.016,
+}
+_AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?) *([^\d ]*) *")
+_THOUSANDS = re.compile(r",(?=\d{3} *(?:kg|lb))")
 _CONDITIONAL = re.compile(r"([^@;]+)@\s*(\([^)]*\)?|[^;]*)")
 # A vehicle's size or load, or dates with a year, which are those of passing roadworks.
 _NOT_FOR_A_CAR_EVERY_YEAR = re.compile(
@@ -88,8 +104,23 @@ def is_closed_at_times(tags: Tags, side: str | None = None) -> bool:
 
 
 def is_too_small(tags: Tags) -> bool:
-    sizes = ((_PLAIN_SIZE.fullmatch(tags.get(key, "")), least) for key, least in _CAR_SIZE.items())
-    return any(size and 0 < float(size[1]) < least for size, least in sizes)
+    return any(
+        0 < _parse_size(tags[key]) < least
+        for name, least in _CAR_SIZE.items()
+        for key in (name, f"{name}:physical")
+        if key in tags
+    )
+
+
+def _parse_size(value: str) -> float:
+    """Metres or tonnes from `1.7`, `170 cm`, `5'6"` and the like; 0 if it is none of these."""
+    value = _THOUSANDS.sub("", value)
+    amounts = _AMOUNT.findall(value)
+    if _AMOUNT.sub("", value) or any(unit not in _UNITS for _, unit in amounts):
+        return 0
+    units = [unit or ("in" if at else "") for at, (_, unit) in enumerate(amounts)]  # as in 5'6
+    numbers = (float(number.replace(",", ".")) for number, _ in amounts)
+    return sum(number * _UNITS[unit] for number, unit in zip(numbers, units, strict=True))
 
 
 def directions(tags: Tags, timed: bool) -> tuple[bool, bool]:
@@ -108,10 +139,10 @@ def is_roundabout(tags: Tags) -> bool:
     return tags.get("junction") in ("roundabout", "circular")
 
 
-def barrier_access(tags: Tags, timed: bool) -> Access:
+def node_access(tags: Tags, timed: bool) -> Access:
     """Whether a car may pass a node."""
-    if "barrier" not in tags:
-        return Access.OPEN
+    if "barrier" not in tags and (tags.get("highway") == "crossing" or "crossing" in tags):
+        return Access.OPEN  # its tags are about the path that crosses
     if is_too_small(tags):
         return Access.CLOSED
     access = tagged_access(tags)
@@ -119,7 +150,7 @@ def barrier_access(tags: Tags, timed: bool) -> Access:
         if tags.get("bollard") == "rising":
             return Access.TRIP_ENDS
         raised_kerb = tags.get("kerb") == "raised" and tags.get("highway") != "crossing"
-        passable = tags["barrier"] in _PASSABLE_BARRIERS and not raised_kerb
+        passable = tags.get("barrier", "no") in _PASSABLE_BARRIERS and not raised_kerb
         access = Access.OPEN if passable else Access.CLOSED
     if tags.get("locked") == "yes" or (timed and is_closed_at_times(tags)):
         return min(access, Access.TRIP_ENDS)

@@ -9,24 +9,35 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import osmium
-from osmium.filter import KeyFilter, TagFilter
+from osmium.filter import IdFilter, KeyFilter, TagFilter
 from osmium.osm import NODE, RELATION, WAY, Way, osm_entity_bits
 
 from tidepath.compiled.arrays import F64, I64, offsets
-from tidepath.readers.osm.access import VEHICLES, Tags
+from tidepath.network.roads import RoadClass
+from tidepath.readers.osm.access import ACCESS_KEYS, VEHICLES, Tags
 from tidepath.readers.osm.files import ObjectKey, damage_named, open_map
-from tidepath.readers.osm.ways import RULE_KEYS, WayRule
+from tidepath.readers.osm.ways import RULE_KEYS, Dropped, WayRule
 
 _OPL = "opl,add_metadata=version,locations_on_ways=true"
 _ESCAPE = re.compile("%([0-9a-f]+)%")
 _RULE_TAG = re.compile(f",((?:{RULE_KEYS})=[^,]*)")
-_LABEL_TAG = re.compile(",(name|ref)=([^,]*)")
+_LABEL_TAG = re.compile(
+    ",(name|ref|exit_to|(?:junction:ref|turn:lanes|destination(?::ref|:street)?)"
+    "(?::forward|:backward)?)=([^,]*)"
+)
+_NODE_KEYS = ("barrier", "highway", *ACCESS_KEYS, "maxwidth", "maxheight", "maxweight")
+_NODE_RULE = re.compile(
+    "barrier=|access=|vehicle=|motorcar=|max[wh]|=traffic_signals|=mini_roundabout|=turning_"
+)
+_CARRIERS = ("ferry", "shuttle_train")
 _WAYS_AT_A_TIME = 20_000
+_SAME_PLACE_DEGREES = 1e-5  # about a metre
 
 
 class Relation(NamedTuple):
@@ -36,20 +47,44 @@ class Relation(NamedTuple):
     def members_of(self, kind: str, role: str) -> set[int]:
         return {member[1] for member in self.members if (member[0], member[2]) == (kind, role)}
 
+    @property
+    def course(self) -> set[int]:
+        """The ways of a route, without its platforms and stops."""
+        return set().union(*(self.members_of("w", role) for role in ("", "forward", "backward")))
+
+
+@dataclass(frozen=True, eq=False)
+class Ways:
+    """Ways by rising id. A *visit* is one node of one way."""
+
+    id: I64
+    labels: list[Tags]  # names and signs, as they are written
+    first_visit: I64
+    visit_node_id: I64
+    visit_lonlat: F64  # NaN where the file lacks the node
+
+    @cached_property
+    def visit_way(self) -> I64:
+        return np.repeat(np.arange(len(self.id)), np.diff(self.first_visit))
+
+    def joined_visits(self) -> I64:
+        """The visits from which a piece of the way leads to the next visit."""
+        way, ids, placed = self.visit_way, self.visit_node_id, np.isfinite(self.visit_lonlat[:, 0])
+        return np.flatnonzero(
+            (way[:-1] == way[1:]) & (ids[:-1] != ids[1:]) & placed[:-1] & placed[1:]
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Extract:
-    """The ways that cars may use, by rising id. A *visit* is one node of one way."""
-
-    way_id: I64
+    ways: Ways  # that cars may use
     way_rule: list[WayRule]
-    way_name: list[str]
-    way_ref: list[str]
-    way_first_visit: I64
-    visit_node_id: I64
-    visit_lonlat: F64  # NaN where the file lacks the node
-    node_tags: dict[int, Tags]  # of barriers and traffic signals
+    closed_ways: Ways  # that look like roads
+    closed_class: list[RoadClass]
+    node_tags: dict[int, Tags]  # of the nodes that stop or turn traffic
+    exit_labels: dict[int, Tags]  # of motorway junctions
     restrictions: list[Relation]
+    ferry_routes: list[Relation]
 
 
 class _Line(NamedTuple):
@@ -61,9 +96,8 @@ class _Line(NamedTuple):
 
 
 def read_extract(
-    path: Path, rule_of: Callable[[Tags], WayRule | str], report: Counter[str]
+    path: Path, rule_of: Callable[[Tags], WayRule | Dropped], report: Counter[str]
 ) -> Extract:
-    """Read a file. `rule_of` gives a way's rule, or the count under which the way is dropped."""
     with tempfile.TemporaryDirectory(prefix="tidepath-") as folder, damage_named(path):
         scratch = Path(folder)
         file, deleted = open_map(path, scratch)
@@ -72,29 +106,24 @@ def read_extract(
 
         locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         locations.ignore_errors()
-        node_tags = {
-            line.id: _parse_tags(line.tags)
-            for line in source.lines(NODE, locations, KeyFilter("barrier", "highway"))
-            if "barrier=" in line.tags or "=traffic_signals" in line.tags
-        }
-        ways, relations = _read_ways_and_relations(source, locations)
-        kept = _apply_rules(ways, rule_of, report)
-        node_id, lonlat = _parse_visits([line.rest[0] for line, _ in kept])
-        _place_from_ways(source, [line.id for line, _ in kept], lonlat)
-        _place_editors_nodes(source, node_id, lonlat)
-
-    labels = [dict(_LABEL_TAG.findall("," + line.tags)) for line, _ in kept]
-    return Extract(
-        np.array([line.id for line, _ in kept], np.int64),
-        [rule for _, rule in kept],
-        [_unescape(label.get("name", "")) for label in labels],
-        [_unescape(label.get("ref", "")) for label in labels],
-        offsets(np.array([line.rest[0].count("n") for line, _ in kept], np.int64)),
-        node_id,
-        lonlat,
-        node_tags,
-        [_parse_relation(line) for line in relations],
-    )
+        node_tags, exit_labels = {}, {}
+        for line in source.lines(NODE, locations, KeyFilter(*_NODE_KEYS)):
+            if _NODE_RULE.search(line.tags):
+                node_tags[line.id] = _parse_tags(line.tags)
+            if "highway=motorway_junction" in line.tags:
+                exit_labels[line.id] = _parse_labels(line.tags)
+        lines, restrictions, routes = _read_ways_and_relations(source, locations)
+        kept, closed = _apply_rules(lines, rule_of, report)
+        return Extract(
+            _parse_ways(source, [line for line, _ in kept]),
+            [rule for _, rule in kept],
+            _parse_ways(source, [line for line, _ in closed]),
+            [road_class for _, road_class in closed],
+            node_tags,
+            exit_labels,
+            [_parse_relation(line) for line in restrictions],
+            [_parse_relation(line) for line in routes],
+        )
 
 
 @dataclass(frozen=True)
@@ -120,36 +149,69 @@ class _Source:
 
 def _read_ways_and_relations(
     source: _Source, *locations: osmium.BaseHandler
-) -> tuple[list[_Line], list[_Line]]:
-    """Roads and restrictions by rising id. Of an object given twice, the later version."""
+) -> tuple[list[_Line], list[_Line], list[_Line]]:
+    """Roads, restrictions and ferry routes. A ferry's way takes the tags of its route too."""
     roads = KeyFilter("highway", "route")
     roads.enable_for(WAY)
     types = ["restriction", *(f"restriction:{vehicle}" for vehicle in VEHICLES)]
-    restrictions = TagFilter(*(("type", name) for name in types))
-    restrictions.enable_for(RELATION)
+    wanted = TagFilter(*(("type", name) for name in types), *(("route", by) for by in _CARRIERS))
+    wanted.enable_for(RELATION)
+    latest = _latest(source.lines(WAY | RELATION, roads, wanted, *locations))
+    ways, restrictions, routes = latest["w"], list[_Line](), list[_Line]()
+    for line in sorted(latest["r"].values()):
+        (routes if _parse_tags(line.tags).get("route") in _CARRIERS else restrictions).append(line)
+
+    courses = [_parse_relation(route).course for route in routes]
+    if untagged := [way for course in courses for way in course if way > 0 and way not in ways]:
+        ways |= _latest(source.lines(WAY, IdFilter(untagged), *locations))["w"]
+    for route, course in zip(routes, courses, strict=True):
+        shared = [tag for tag in route.tags.split(",") if not tag.startswith("duration=")]
+        for way in (ways[number] for number in course if number in ways):
+            if "highway" not in _parse_tags(way.tags):  # of a key given twice, the last counts
+                ways[way.id] = way._replace(tags=",".join([*shared, way.tags]))
+    return sorted(ways.values()), restrictions, routes
+
+
+def _latest(lines: Iterator[_Line]) -> dict[str, dict[int, _Line]]:
+    """Ways and relations by kind and id. Of an object given twice, the later version."""
     latest: dict[str, dict[int, _Line]] = {"w": {}, "r": {}}
-    for line in source.lines(WAY | RELATION, roads, restrictions, *locations):
+    for line in lines:
         if line.version >= latest[line.kind].get(line.id, line).version:
             latest[line.kind][line.id] = line
-    return sorted(latest["w"].values()), sorted(latest["r"].values())
+    return latest
 
 
 def _apply_rules(
-    ways: list[_Line], rule_of: Callable[[Tags], WayRule | str], report: Counter[str]
-) -> list[tuple[_Line, WayRule]]:
-    rules: dict[str, WayRule | str] = {}
-    kept = []
+    ways: list[_Line], rule_of: Callable[[Tags], WayRule | Dropped], report: Counter[str]
+) -> tuple[list[tuple[_Line, WayRule]], list[tuple[_Line, RoadClass]]]:
+    """The ways that cars may use, and the closed ones that look like roads."""
+    rules: dict[str, WayRule | Dropped] = {}
+    kept, closed = [], []
     for line in ways:
         tags = ",".join(_RULE_TAG.findall("," + line.tags))
         if (rule := rules.get(tags)) is None:
             rule = rules[tags] = rule_of(_parse_tags(tags))
-        if isinstance(rule, str):
-            report[rule] += 1
-        elif "," not in line.rest[0]:
-            report["ways_without_geometry"] += 1
-        else:
+        has_geometry = "," in line.rest[0]
+        if isinstance(rule, Dropped):
+            report[rule.count] += 1
+            if rule.looks_like and has_geometry:
+                closed.append((line, rule.looks_like))
+        elif has_geometry:
             kept.append((line, rule))
-    return kept
+        else:
+            report["ways_without_geometry"] += 1
+    return kept, closed
+
+
+def _parse_ways(source: _Source, lines: list[_Line]) -> Ways:
+    ids = [line.id for line in lines]
+    node_id, lonlat = _parse_visits([line.rest[0] for line in lines])
+    _place_from_ways(source, ids, lonlat)
+    _place_editors_nodes(source, node_id, lonlat)
+    _join_at_antimeridian(node_id, lonlat)
+    first_visit = offsets(np.array([line.rest[0].count("n") for line in lines], np.int64))
+    labels = [_parse_labels(line.tags) for line in lines]
+    return Ways(np.array(ids, np.int64), labels, first_visit, node_id, lonlat)
 
 
 def _parse_visits(node_lists: list[str]) -> tuple[I64, F64]:
@@ -189,6 +251,19 @@ def _place_editors_nodes(source: _Source, node_id: I64, lonlat: F64) -> None:
             if line.id < 0
         }
         lonlat[new] = [places.get(number, [np.nan] * 2) for number in node_id[new].tolist()]
+
+
+def _join_at_antimeridian(node_id: I64, lonlat: F64) -> None:
+    """A road is mapped up to 180° east and on from 180° west. The two nodes become the first."""
+    east = np.flatnonzero(lonlat[:, 0] >= 180 - _SAME_PLACE_DEGREES)
+    for west in np.flatnonzero(lonlat[:, 0] <= _SAME_PLACE_DEGREES - 180) if len(east) else ():
+        nearest = east[np.abs(lonlat[east, 1] - lonlat[west, 1]).argmin()]
+        if abs(lonlat[nearest, 1] - lonlat[west, 1]) <= _SAME_PLACE_DEGREES:
+            node_id[west], lonlat[west] = node_id[nearest], lonlat[nearest]
+
+
+def _parse_labels(text: str) -> Tags:
+    return {key: _unescape(value) for key, value in _LABEL_TAG.findall("," + text)}
 
 
 def _parse_relation(line: _Line) -> Relation:

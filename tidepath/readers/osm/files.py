@@ -44,7 +44,7 @@ def open_map(path: Path, scratch: Path) -> tuple[osmium.io.File, set[ObjectKey]]
     with damage_named(path), osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
         if reader.header().has_multiple_object_versions:
             raise FileError(path, "it is a change or history file; give an extract of the map")
-        return file, set() if is_pbf or not _mentions_deletion(source) else _deleted_objects(source)
+        return file, _read_marks(source, path) if not is_pbf and _has_marks(source) else set()
 
 
 @contextmanager
@@ -72,26 +72,31 @@ def _as_utf8(path: Path, target: Path) -> Path:
     return target
 
 
-def _mentions_deletion(path: Path) -> bool:
+def _has_marks(path: Path) -> bool:
     """A quick look, which spares most files a parse in Python."""
     with open_bytes(path) as stream:
         text = b""
         while block := stream.read(_BLOCK_BYTES):
             text = text[-16:] + block.replace(b"'", b'"')
-            if b'"delete"' in text or b'visible="false"' in text:
+            if b'"delete"' in text or b'visible="false"' in text or b"<remark" in text:
                 return True
     return False
 
 
-def _deleted_objects(path: Path) -> set[ObjectKey]:
-    deleted = set()
+def _read_marks(source: Path, path: Path) -> set[ObjectKey]:
+    """The deleted objects. Refuses an answer that Overpass broke off, which is valid XML."""
+    deleted, remarks = set(), list[str]()
 
     def note(element: str, attributes: dict[str, str]) -> None:
+        parser.CharacterDataHandler = remarks.append if element == "remark" else None
         if attributes.get("action") == "delete" or attributes.get("visible") == "false":
             deleted.add((element[0], int(attributes.get("id", 0))))
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = note
-    with open_bytes(path) as stream:
+    with open_bytes(source) as stream:
         parser.ParseFile(stream)
+    remark = " ".join("".join(remarks).split())
+    if "error" in remark.lower():
+        raise FileError(path, f"the download is incomplete; Overpass remarks: {remark[:300]}")
     return deleted

@@ -1,17 +1,20 @@
 """Cutting ways into links."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tidepath.compiled.arrays import F64, I32, I64, U8, Bools, offsets, spans
-from tidepath.network.roads import LinkFlag, Roads, distances_m
-from tidepath.readers.osm.access import Access, barrier_access
+from tidepath.network.roads import LinkFlag, RoadClass, Roads, distances_m
+from tidepath.readers.osm.access import Access, node_access
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.extract import Extract
+from tidepath.readers.osm.ferries import terminal_nodes, way_durations_s
+from tidepath.readers.osm.guidance import bends_at_closed_roads, closed_arms, read_guidance
 
 _SHORTEST_SEGMENT_M = 0.01  # two nodes may share a place, and no link may take no time
+_TURNING_PLACES = ("mini_roundabout", "turning_circle", "turning_loop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,7 @@ class Streets:
 
     roads: Roads
     node_access: U8
+    node_has_turning_room: Bools
     node_streets: I64  # how many streets meet there; 0 at a shape node
     link_twin: I32  # the same street the other way, or -1
     link_starts_way: Bools
@@ -41,34 +45,39 @@ class _Pieces:
 def build_streets(extract: Extract, config: Config, report: Counter[str]) -> Streets:
     """Links that end at junctions, barriers, signals and the ends of ways."""
     pieces = _pieces(extract, report)
-    node_access, stops_forward, stops_backward = _node_rules(extract, pieces.node_id, config)
-    report["barriers_closed"] = int((node_access == Access.CLOSED).sum())
-    report["barriers_trip_ends_only"] = int((node_access == Access.TRIP_ENDS).sum())
+    passage, stops_forward, stops_backward, has_room = _node_rules(extract, pieces.node_id, config)
+    sides = np.array([(*rule.forward, *rule.backward) for rule in extract.way_rule])
+    sides = sides.reshape(-1, 2, 3)
+    _admit_passengers(extract, pieces, sides[:, :, 0], passage)
+    report["barriers_closed"] = int((passage == Access.CLOSED).sum())
+    report["barriers_trip_ends_only"] = int((passage == Access.TRIP_ENDS).sum())
 
     # A street is a run of pieces, and has a link in each direction that is not closed.
     node_count = len(pieces.node_id)
     meeting = np.bincount(np.append(pieces.tail, pieces.head), minlength=node_count)
-    is_cut = (meeting != 2) | (node_access != Access.OPEN) | stops_forward | stops_backward
+    is_cut = (meeting != 2) | (passage != Access.OPEN) | stops_forward | stops_backward | has_room
+    closed = closed_arms(extract.closed_ways, pieces.node_id)
+    is_cut |= bends_at_closed_roads(closed, pieces.tail, pieces.head, pieces.node_lonlat)
     starts_way = np.diff(pieces.way, prepend=-1) != 0
     starts_way |= pieces.tail != np.roll(pieces.head, 1)
     is_cut[pieces.tail[starts_way]] = True
     first_piece = np.append(np.flatnonzero(is_cut[pieces.tail]), len(pieces.tail))
 
-    sides = np.array([(*rule.forward, *rule.backward) for rule in extract.way_rule]).reshape(
-        -1, 2, 3
-    )
     is_open = sides[pieces.way[first_piece[:-1]], :, 0] != Access.CLOSED
     street, side = np.nonzero(is_open)
     backward, start, end = side == 1, first_piece[street], first_piece[street + 1]
     roads = _roads(extract, pieces, start, end, backward, sides[pieces.way[start], side])
     stops = np.where(backward, stops_backward[roads.link_head], stops_forward[roads.link_head])
     roads.link_flags[stops] |= int(LinkFlag.SIGNAL)
+    names = {name: at for at, name in enumerate(roads.names)}
+    guidance = read_guidance(extract, roads, backward, closed, names)
 
     link = np.arange(len(street))
     at_way_start, at_way_end = starts_way[start], np.append(starts_way, True)[end]
     return Streets(
-        roads,
-        node_access,
+        replace(roads, guidance=guidance, names=tuple(names)),
+        passage,
+        has_room,
         np.where(is_cut, meeting, 0),
         np.where(is_open[street].all(axis=1), link + 1 - 2 * side, -1).astype(np.int32),
         np.where(backward, at_way_end, at_way_start),
@@ -78,12 +87,15 @@ def build_streets(extract: Extract, config: Config, report: Counter[str]) -> Str
 
 def _pieces(extract: Extract, report: Counter[str]) -> _Pieces:
     """A way is broken where the file lacks a node: the road there is unknown."""
-    ids, lonlat = extract.visit_node_id, extract.visit_lonlat
-    way = np.repeat(np.arange(len(extract.way_id)), np.diff(extract.way_first_visit))
-    placed = np.isfinite(lonlat.sum(axis=1))
-    at = np.flatnonzero((way[:-1] == way[1:]) & (ids[:-1] != ids[1:]) & placed[:-1] & placed[1:])
-    report["nodes_missing"] = len(np.unique(ids[~placed]))
-    report["ways_without_geometry"] += len(extract.way_id) - len(np.unique(way[at]))
+    ways = extract.ways
+    ids, lonlat, way, at = (
+        ways.visit_node_id,
+        ways.visit_lonlat,
+        ways.visit_way,
+        ways.joined_visits(),
+    )
+    report["nodes_missing"] = len(np.unique(ids[np.isnan(lonlat[:, 0])]))
+    report["ways_without_geometry"] += len(ways.id) - len(np.unique(way[at]))
 
     visits = np.append(at, at + 1)
     node_id, seen, node = np.unique(ids[visits], return_index=True, return_inverse=True)
@@ -92,18 +104,34 @@ def _pieces(extract: Extract, report: Counter[str]) -> _Pieces:
     return _Pieces(node_id, lonlat[visits[seen]], way[at], tail, head, length_m)
 
 
-def _node_rules(extract: Extract, node_id: I64, config: Config) -> tuple[U8, Bools, Bools]:
-    """Per node, its access, and whether a signal stops traffic along the way, and against it."""
+def _node_rules(extract: Extract, node_id: I64, config: Config) -> tuple[U8, Bools, Bools, Bools]:
+    """Per node: its access, a signal along the way, one against it, and room to turn round."""
     access = np.full(len(node_id), Access.OPEN, np.uint8)
-    forward, backward = np.zeros((2, len(node_id)), bool)
+    forward, backward, has_room = np.zeros((3, len(node_id)), bool)
     tagged = np.fromiter(extract.node_tags, np.int64)
     for node in np.flatnonzero(np.isin(node_id, tagged)).tolist():
         tags = extract.node_tags[int(node_id[node])]
-        access[node] = barrier_access(tags, config.obeys_timed_rules)
+        access[node] = node_access(tags, config.obeys_timed_rules)
+        has_room[node] = tags.get("highway") in _TURNING_PLACES
         if tags.get("highway") == "traffic_signals":
             facing = tags.get("traffic_signals:direction") or tags.get("direction")
             forward[node], backward[node] = facing != "backward", facing != "forward"
-    return access, forward, backward
+    return access, forward, backward, has_room
+
+
+def _admit_passengers(extract: Extract, pieces: _Pieces, way_access: F64, passage: U8) -> None:
+    """Settles `CUSTOMERS` in both arrays: open where it leads to a ferry, else for trip ends."""
+    road_class = np.array([rule.road_class for rule in extract.way_rule])[pieces.way]
+    best = way_access.max(axis=1)[pieces.way]
+    is_lane = (best == Access.CUSTOMERS) | (
+        (best == Access.OPEN) & (road_class == RoadClass.SERVICE)
+    )
+    is_ferry = road_class == RoadClass.FERRY
+    at_terminal = terminal_nodes(len(passage), pieces.tail, pieces.head, is_ferry, is_lane)
+    leads_aboard = np.bincount(pieces.way, at_terminal[pieces.tail], len(way_access)) > 0
+    for access, is_open in ((way_access, leads_aboard[:, None]), (passage, at_terminal)):
+        settled = np.where(is_open, Access.OPEN, Access.TRIP_ENDS)
+        access[:] = np.where(access == Access.CUSTOMERS, settled, access)
 
 
 def _roads(
@@ -120,14 +148,16 @@ def _roads(
 
     way, rules = pieces.way[start], extract.way_rule
     access, speed_kmh, lanes = sides.T
-    duration_s = np.array([rule.duration_s for rule in rules])[way]
-    share_of_way = length_m / np.bincount(pieces.way, pieces.length_m)[way]
+    way_m = np.bincount(pieces.way, pieces.length_m, len(rules)).astype(np.float64)
+    duration_s = way_durations_s(extract.ways.id, rules, way_m, extract.ferry_routes)[way]
+    share_of_way = length_m / way_m[way]
     floor_s = np.where(duration_s > 0, duration_s * share_of_way, length_m / speed_kmh * 3.6)
     flags = np.array([rule.flags for rule in rules], np.uint8)[way]
     flags[access == Access.TRIP_ENDS] |= int(LinkFlag.RESTRICTED)
-    names = {
-        name: at for at, name in enumerate(dict.fromkeys(["", *extract.way_name, *extract.way_ref]))
-    }
+    way_name, way_ref = (
+        [label.get(key, "") for label in extract.ways.labels] for key in ("name", "ref")
+    )
+    names = {name: at for at, name in enumerate(dict.fromkeys(["", *way_name, *way_ref]))}
     return Roads(
         node_id=pieces.node_id,
         link_tail=np.where(backward, pieces.head[end - 1], pieces.tail[start]),
@@ -139,11 +169,11 @@ def _roads(
         ),
         node_lonlat=pieces.node_lonlat,
         link_length_m=length_m.astype(np.float32),
-        link_way_id=extract.way_id[way],
+        link_way_id=extract.ways.id[way],
         link_class=np.array([rule.road_class for rule in rules], np.uint8)[way],
         link_flags=flags,
         link_lanes=lanes.astype(np.uint8),
-        link_name=np.array([names[name] for name in extract.way_name], np.int32)[way],
-        link_ref=np.array([names[ref] for ref in extract.way_ref], np.int32)[way],
+        link_name=np.array([names[name] for name in way_name], np.int32)[way],
+        link_ref=np.array([names[ref] for ref in way_ref], np.int32)[way],
         names=tuple(names),
     )

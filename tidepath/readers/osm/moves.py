@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I32, I64, Bools, group_by, offsets, spans
+from tidepath.compiled.arrays import F32, F64, I32, I64, Bools, group_by, indices, offsets, spans
+from tidepath.network.connectivity import LEADS_TO_MAIN, connections, strong_parts
 from tidepath.network.roads import LinkFlag, Roads
+from tidepath.network.turns import Turns
 from tidepath.readers.osm.access import Access
 from tidepath.readers.osm.links import Streets
 
@@ -65,26 +67,53 @@ def allowed_moves(
 ) -> Moves:
     """The moves that neither a barrier nor a ban forbids.
 
-    A driver may turn round only where a sign says so, or where no road leads on that is as open to
-    traffic as the one just driven.
+    A driver may turn round only where a sign says so, where there is room made for it, or where no
+    road leads on that is as open to traffic as the one just driven and is no trap.
     """
     roads = streets.roads
-    passage = streets.node_access[roads.link_head[moves.before]]
-    legal = ~moves.among(banned)
+    junction = roads.link_head[moves.before]
+    passage = streets.node_access[junction]
+    legal = ~moves.among(banned) & ~_against_roundabouts(streets, moves)
     onward = legal & ~moves.turns_back & (passage != Access.CLOSED) & (moves.before != moves.after)
     public = roads.link_flags & LinkFlag.RESTRICTED == 0
     as_open = ~public[moves.before] | (public[moves.after] & (passage == Access.OPEN))
-    stuck = np.bincount(moves.before[onward & as_open], minlength=roads.link_count) == 0
-    back = legal & moves.turns_back & (stuck[moves.before] | moves.among(signed))
+    back = legal & moves.turns_back
+    leads_on = onward & as_open
+    leads_on &= ~_into_traps(roads, moves, leads_on | back)
+    stuck = np.bincount(moves.before[leads_on], minlength=roads.link_count) == 0
+    back &= stuck[moves.before] | moves.among(signed) | streets.node_has_turning_room[junction]
     return moves.where(onward | back)
 
 
-def move_delays(
-    streets: Streets, moves: Moves, delays_s: Mapping[str, float], left_hand: bool
-) -> F32:
+def _into_traps(roads: Roads, moves: Moves, usable: Bools) -> Bools:
+    """The moves after which the `usable` ones lead neither back nor to the main network."""
+    before, after, links = moves.before[usable], moves.after[usable], indices(roads.link_tail)
+    turns = Turns(roads.link_count, before, after, after, np.zeros(len(after), np.float32), links)
+    part, is_tied = strong_parts(turns), connections(roads, turns) & LEADS_TO_MAIN != 0
+    return np.asarray((part[moves.before] != part[moves.after]) & ~is_tied[moves.after])
+
+
+def _against_roundabouts(streets: Streets, moves: Moves) -> Bools:
+    """The moves between two roads at one node of a ring that cut across against its traffic."""
+    roads = streets.roads
+    is_ring = roads.link_flags & LinkFlag.ROUNDABOUT != 0
+    ring, bearing = np.flatnonzero(is_ring & (streets.link_twin < 0)), _segment_bearings(roads)
+    upstream, downstream = np.full((2, roads.node_count), np.nan)
+    upstream[roads.link_head[ring]] = bearing[roads.link_first_segment[ring + 1] - 1] + 180
+    downstream[roads.link_tail[ring]] = bearing[roads.link_first_segment[ring]]
+    node = roads.link_head[moves.before]
+    heading = bearing[roads.link_first_segment[moves.before + 1] - 1]
+    up, down = ((arm[node] - heading + 180) % 360 - 180 for arm in (upstream, downstream))
+    is_upstream = (moves.angle - up) * (up - down) > 0
+    return np.asarray(
+        is_upstream & ~(is_ring[moves.before] | is_ring[moves.after] | moves.turns_back)
+    )
+
+
+def move_delays(streets: Streets, moves: Moves, delays_s: Mapping[str, float]) -> F32:
     roads = streets.roads
     sharpness = np.clip((np.abs(moves.angle) - _STRAIGHT_DEGREES) / (90 - _STRAIGHT_DEGREES), 0, 1)
-    crosses = (moves.angle > 0) == left_hand
+    crosses = (moves.angle > 0) == (roads.link_keeps_left[moves.before] != 0)
     turn_s = sharpness * np.where(crosses, delays_s["cross_turn"], delays_s["turn"])
     is_bend = streets.node_streets[roads.link_head[moves.before]] <= 2
     circling = roads.link_flags[moves.before] & roads.link_flags[moves.after] & LinkFlag.ROUNDABOUT

@@ -38,10 +38,17 @@ _SURFACE_KMH = {
     **dict.fromkeys(("unpaved", "gravel", "pebblestone", "cobblestone", "dirt", "ground"), 30.0),
     **dict.fromkeys(("unhewn_cobblestone", "earth", "grass", "sand", "mud"), 15.0),
 }
+_SMOOTHNESS_KMH = {"bad": 40.0, "very_bad": 20.0, "horrible": 10.0}
+_TRACKTYPE_KMH = {"grade1": 60.0, "grade2": 40.0, "grade3": 30.0, "grade4": 20.0, "grade5": 15.0}
+_GROUND_KMH = {"surface": _SURFACE_KMH, "smoothness": _SMOOTHNESS_KMH, "tracktype": _TRACKTYPE_KMH}
 _SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 _CLOCK = re.compile(r"(?:(?P<h>\d{1,3}):)?(?P<m>\d{1,4})(?::(?P<s>\d\d))?")
 _ISO_DURATION = re.compile(
     r"p(?:(?P<d>\d)d)?(?:t(?:(?P<h>\d{1,3})h)?(?:(?P<m>\d{1,4})m)?(?:(?P<s>\d{1,6})s)?)?"
+)
+_WORDED_DURATION = re.compile(
+    r"(?:(?P<d>\d) *d(?:ays?)? *)?(?:(?P<h>\d{1,3}(?:\.\d+)?) *h(?:ours?|rs?)? *)?"
+    r"(?:(?P<m>\d{1,4}(?:\.\d+)?) *(?:m|mins?|minutes?)?)?"
 )
 
 
@@ -66,16 +73,17 @@ def has_unreadable_limit(tags: Tags) -> bool:
 
 
 def practical_limit(tags: Tags) -> float:
-    """The most that the surface and an advisory sign allow."""
+    """The most that the ground and an advisory sign allow."""
     advised = parse_speed(tags.get("maxspeed:advisory", "")) or float("inf")
-    return min(advised, _SURFACE_KMH.get(tags.get("surface", ""), advised))
+    return min(advised, *(kmh.get(tags.get(key, ""), advised) for key, kmh in _GROUND_KMH.items()))
 
 
 def parse_duration(value: str) -> float | None:
-    """Seconds from `mm`, `hh:mm`, `hh:mm:ss` or ISO 8601."""
-    match = _CLOCK.fullmatch(value) or _ISO_DURATION.fullmatch(value)
+    """Seconds from `mm`, `hh:mm`, `hh:mm:ss`, ISO 8601, or words such as `1 h 55 min`."""
+    forms = _CLOCK, _ISO_DURATION, _WORDED_DURATION
+    match = next(filter(None, (form.fullmatch(value) for form in forms)), None)
     parts = match.groupdict("0") if match else {}
-    return sum(int(count) * _SECONDS[unit] for unit, count in parts.items()) or None
+    return sum(float(count) * _SECONDS[unit] for unit, count in parts.items()) or None
 
 
 def _parse_one_speed(value: str) -> float:

@@ -2,20 +2,34 @@
 
 A trip has up to three phases: leaving over such roads, the public road, and arriving over such
 roads. A state gets a copy for each phase in which it can occur.
+
+A *town* is a large network of public roads. Where only restricted roads join a town to a larger
+one, a trip may cross them too, but no more often than it must: so the town can be reached, and its
+own private roads are still no short cuts.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from tidepath.compiled.arrays import I64, U8, Bools
-from tidepath.network.connectivity import LEADS_TO_MAIN, REACHED_FROM_MAIN, connections, reachable
-from tidepath.network.roads import LinkFlag
+from tidepath.compiled.arrays import F64, I32, I64, U8, Bools
+from tidepath.network.connectivity import (
+    LEADS_TO_MAIN,
+    REACHED_FROM_MAIN,
+    is_main,
+    reachable,
+    sized_parts,
+    strong_parts,
+    ties_to,
+    weak_parts,
+)
+from tidepath.network.roads import LinkFlag, RoadClass
 from tidepath.network.turns import Turns
 from tidepath.readers.osm.access import Access
 from tidepath.readers.osm.links import Streets
 
 _LEAVING, _PUBLIC, _ARRIVING = range(3)
+_MAIN_ROAD_WEIGHT = 1000
 
 
 def with_trip_ends(streets: Streets, turns: Turns) -> Turns:
@@ -31,9 +45,21 @@ def with_trip_ends(streets: Streets, turns: Turns) -> Turns:
     if public.all():
         return turns
 
+    public_turns = _with_arcs(turns, public)
+    part, size_m = sized_parts(roads, public_turns)
+    # Main roads tell a town from an estate, however many streets that has.
+    main_roads_m = roads.link_length_m * (roads.link_class <= RoadClass.TERTIARY)
+    weight = size_m + _MAIN_ROAD_WEIGHT * np.bincount(
+        part[turns.link_state], main_roads_m, len(part)
+    )[part] * (size_m > 0)
+    towns = is_main(size_m) | _largest_in(weak_parts(turns), part, weight)
+    largest = towns & _largest_in(strong_parts(turns), part, weight * towns)
+    inward = _crossings(towns, largest, turns.arc_tail, turns.arc_head, public)
+    outward = _crossings(towns, largest, turns.arc_head, turns.arc_tail, public)
+
     # A public road that lies behind restricted ones is an end of a trip too.
-    behind = _either_way(streets, connections(roads, turns))
-    behind &= ~_either_way(streets, connections(roads, _with_arcs(turns, public)))
+    behind = _either_way(streets, ties_to(towns, turns))
+    behind &= ~_either_way(streets, ties_to(towns, public_turns))
     can_leave = restricted | (behind & LEADS_TO_MAIN != 0)
     can_arrive = restricted | (behind & REACHED_FROM_MAIN != 0)
 
@@ -41,8 +67,9 @@ def with_trip_ends(streets: Streets, turns: Turns) -> Turns:
     steps: list[tuple[Bools, int, int | I64]] = [
         (can_leave[before], _LEAVING, start_phase[after]),
         (public, _PUBLIC, _PUBLIC),
-        (~public & ~restricted[before] & can_arrive[after], _PUBLIC, _ARRIVING),
-        (can_arrive[before] & can_arrive[after], _ARRIVING, _ARRIVING),
+        (~public & outward, _PUBLIC, start_phase[after]),
+        (~public & ~restricted[before] & (can_arrive[after] | inward), _PUBLIC, _ARRIVING),
+        (can_arrive[after] | inward, _ARRIVING, _ARRIVING),
     ]
     arc = np.concatenate([np.flatnonzero(taken) for taken, _, _ in steps])
     tail = np.concatenate([(3 * turns.arc_tail + phase)[taken] for taken, phase, _ in steps])
@@ -50,6 +77,30 @@ def with_trip_ends(streets: Streets, turns: Turns) -> Turns:
     start = 3 * turns.link_state + start_phase
     phased = Turns(3 * turns.state_count, tail, head, after[arc], turns.arc_delay_s[arc], start)
     return _without_unused_states(phased)
+
+
+def _largest_in(group: I32, part: I32, size: F64) -> Bools:
+    """The states of the largest part in each group of states."""
+    order = np.lexsort((part, -size, group))
+    first = order[np.diff(group[order], prepend=-1) != 0]
+    return np.isin(part, part[first]) & (size > 0)
+
+
+def _crossings(towns: Bools, largest: Bools, tail: I32, head: I32, public: Bools) -> Bools:
+    """The arcs into and within the lesser towns that add no needless entry into a town.
+
+    Entries are counted from the `largest` towns. With `tail` and `head` swapped, these are exits.
+    """
+    from scipy.sparse import csgraph, csr_array  # slow to import
+
+    if np.array_equal(towns, largest):
+        return np.zeros(len(tail), bool)
+    in_town = reachable(towns, tail[public], head[public])
+    enters = (in_town[head] & ~(public & in_town[tail])).astype(np.float64)
+    graph = csr_array((enters, (tail, head)), shape=(len(towns),) * 2)
+    entries = csgraph.dijkstra(graph, indices=np.flatnonzero(largest), min_only=True)
+    is_beyond = in_town & (entries > 0) & np.isfinite(entries)
+    return np.asarray(is_beyond[head] & (entries[tail] + enters == entries[head]))
 
 
 def _either_way(streets: Streets, marks: U8) -> U8:

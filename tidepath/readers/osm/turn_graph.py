@@ -22,14 +22,13 @@ def build_turns(
     streets: Streets,
     restrictions: Iterable[Relation],
     config: Config,
-    left_hand: bool,
     report: Counter[str],
 ) -> Turns:
     possible = possible_moves(streets.roads)
     bans = find_bans(restrictions, streets, possible, config, report)
     pairs = {path for path in bans.paths if len(path) == 2}
     moves = allowed_moves(streets, possible, pairs, bans.signed)
-    delay_s = move_delays(streets, moves, config.delays_s, left_hand)
+    delay_s = move_delays(streets, moves, config.delays_s)
 
     def turns_without(dodges: set[Path]) -> Turns:
         return with_trip_ends(streets, turns_avoiding(bans.paths - pairs | dodges, moves, delay_s))

@@ -9,9 +9,10 @@ from tidepath.readers.osm.config import Config
 
 # A pattern for every key that a rule depends on. Ways that agree in these share one rule.
 RULE_KEYS = (
-    "(?:access|vehicle|motor_vehicle|motorcar|oneway|maxspeed|lanes)[^=,]*"
+    "(?:access|vehicle|motor_vehicle|motorcar|oneway|maxspeed|lanes|maxwidth|maxheight)[^=,]*"
     "|highway|route|service|junction|area|surface|smoothness|impassable|duration|foot|bicycle"
-    "|maxwidth|maxheight|maxweight|source:maxspeed|zone:maxspeed|toll|tunnel|bridge"
+    "|maxlength|maxweight|source:maxspeed|zone:maxspeed|toll|tunnel|bridge|tracktype|4wd_only"
+    "|ice_road|winter_road|seasonal|driving_side"
 )
 
 _CLASSES = {
@@ -24,6 +25,17 @@ _PATHS = ("bridleway", "busway", "cycleway", "footway", "path", "pedestrian")
 _DRIVEWAYS = ("driveway", "parking_aisle", "drive-through")
 _FLAG_KEYS = {"toll": LinkFlag.TOLL, "tunnel": LinkFlag.TUNNEL, "bridge": LinkFlag.BRIDGE}
 _MOST_LANES = 20
+# Too rough, or there for only part of the year: no route goes through, but a trip may end there.
+_UNRELIABLE = {
+    "smoothness": ("horrible",),
+    "tracktype": ("grade5",),
+    "4wd_only": ("yes",),
+    "ice_road": ("yes",),
+    "winter_road": ("yes",),
+    "seasonal": ("winter",),
+    "surface": ("ice", "snow"),
+}
+_KEEPS_LEFT = {"left": True, "right": False}
 
 
 class Side(NamedTuple):
@@ -41,29 +53,44 @@ class WayRule(NamedTuple):
     flags: int
     duration_s: float  # of a ferry's whole way; 0 where the speed decides
     has_unreadable_limit: bool
+    keeps_left: bool | None  # None where the way does not say
+
+    @property
+    def is_ferry(self) -> bool:
+        return self.road_class == RoadClass.FERRY
 
 
-def way_rule(tags: Tags, config: Config) -> WayRule | str:
-    """The rule of a way that cars may use; for any other, the count under which it is dropped."""
+class Dropped(NamedTuple):
+    """A way that no car may use."""
+
+    count: str  # its entry in the import's report
+    looks_like: RoadClass  # UNKNOWN if no driver would take it for a road
+
+
+def way_rule(tags: Tags, config: Config) -> WayRule | Dropped:
     kind = _kind(tags, config)
     if kind is None:
-        return "ways_not_roads"
+        is_street = tags.get("highway") in ("busway", "pedestrian") and tags.get("area") != "yes"
+        return Dropped(
+            "ways_not_roads", RoadClass.LIVING_STREET if is_street else RoadClass.UNKNOWN
+        )
+    road_class = _CLASSES[kind.removesuffix("_link")]
+    looks_like = RoadClass.UNKNOWN if kind == "ferry" else road_class
     forward, backward = access.directions(tags, config.obeys_timed_rules)
     if not (forward or backward):
-        return "ways_reversible"
+        return Dropped("ways_reversible", looks_like)
     ahead = _side(tags, kind, "forward", forward, not backward, config)
     back = _side(tags, kind, "backward", backward, not forward, config)
     if ahead.access == back.access == Access.CLOSED or _is_impassable(tags):
-        return "ways_closed_to_cars"
+        return Dropped("ways_closed_to_cars", looks_like)
 
     flags: int = sum(flag for key, flag in _FLAG_KEYS.items() if tags.get(key, "no") != "no")
     flags += LinkFlag.RAMP * kind.endswith("_link")
     flags += LinkFlag.ROUNDABOUT * access.is_roundabout(tags)
     duration_s = speeds.parse_duration(tags.get("duration", "")) if kind == "ferry" else None
-    road_class = _CLASSES[kind.removesuffix("_link")]
-    return WayRule(
-        ahead, back, road_class, flags, duration_s or 0, speeds.has_unreadable_limit(tags)
-    )
+    is_unreadable = speeds.has_unreadable_limit(tags)
+    keeps_left = _KEEPS_LEFT.get(tags.get("driving_side", ""))
+    return WayRule(ahead, back, road_class, flags, duration_s or 0, is_unreadable, keeps_left)
 
 
 def _kind(tags: Tags, config: Config) -> str | None:
@@ -97,13 +124,15 @@ def _access(tags: Tags, kind: str, side: str, config: Config) -> Access:
     found = access.tagged_access(tags, side, access.VEHICLES)
     if found is None:
         found = _access_of_vehicles_unnamed(tags, kind, access.tagged_access(tags, side))
-    if config.obeys_timed_rules and access.is_closed_at_times(tags, side):
+    is_unreliable = any(tags.get(key) in values for key, values in _UNRELIABLE.items())
+    if is_unreliable or (config.obeys_timed_rules and access.is_closed_at_times(tags, side)):
         return min(found, Access.TRIP_ENDS)
     return found
 
 
 def _access_of_vehicles_unnamed(tags: Tags, kind: str, general: Access | None) -> Access:
-    for_people = kind == "path" or (kind == "ferry" and ("foot" in tags or "bicycle" in tags))
+    names_people = any(tags.get(key, "no") != "no" for key in ("foot", "bicycle"))
+    for_people = kind == "path" or (tags.get("route") == "ferry" and names_people)
     if for_people or tags.get("service") == "emergency_access":
         return Access.CLOSED
     if general is None:
@@ -112,8 +141,8 @@ def _access_of_vehicles_unnamed(tags: Tags, kind: str, general: Access | None) -
 
 
 def _is_impassable(tags: Tags) -> bool:
-    ruined = tags.get("impassable") == "yes" or tags.get("smoothness") == "impassable"
-    return ruined or access.is_too_small(tags)
+    is_ruined = tags.get("smoothness") in ("very_horrible", "impassable")
+    return is_ruined or tags.get("impassable") == "yes" or access.is_too_small(tags)
 
 
 def _lanes(tags: Tags, side: str, one_way: bool) -> int:
