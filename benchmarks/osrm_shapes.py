@@ -1,8 +1,9 @@
-"""Sends the same requests to Tidepath and to a real OSRM, and compares the answers' shapes.
+"""Sends the same requests to Tidepath and to a real OSRM, and compares the answers' shapes and turns.
 
 python -m benchmarks.osrm_shapes MAP PEERS
 
-PEERS is a virtual environment that has osrm-bindings. The exit status is 1 if anything differs.
+PEERS is a virtual environment that has osrm-bindings. The exit status is 1 if a shape differs, or if
+under 95% of the turns of either are shared.
 """
 
 import argparse
@@ -16,19 +17,21 @@ import httpx
 import numpy as np
 
 from benchmarks.measure import TIDEPATH, free_port, run_timed, serving, table
+from benchmarks.osrm_turns import compare_turns, share, short_trips, unshared
 from benchmarks.simulated_traces import random_trip, trace_of
 from tidepath.build import build
 from tidepath.router import Router
 
 TRIPS = 20
-# What a network does not store. OSRM too sends these only where the map has them.
-NOT_STORED = {
+TURN_TRIPS, LEAST_SHARED_TURNS = 1000, 0.95
+# What a network does not store, and what either sends only at some junctions.
+NOT_COMPARED = {
+    "pronunciation",
+    "rotary_pronunciation",
     "lanes",
     "destinations",
     "exits",
-    "pronunciation",
     "rotary_name",
-    "rotary_pronunciation",
 }
 REQUESTS = """
     route/v1/driving/{a};{b}
@@ -71,7 +74,7 @@ REQUESTS = """
 def shape(value: object, path: str = "") -> set[str]:
     """The path and the JSON type of everything in a body that is not null."""
     if isinstance(value, dict):
-        kept = (name for name in value if not (name in NOT_STORED and "steps" in path))
+        kept = (name for name in value if not (name in NOT_COMPARED and "steps" in path))
         return {path}.union(*(shape(value[name], f"{path}.{name}") for name in kept))
     if isinstance(value, list):
         return {f"{path}[]"}.union(*(shape(item, f"{path}[]") for item in value))
@@ -141,9 +144,19 @@ def main() -> None:
             )
             only = (", ".join(sorted(some)) for some in (theirs - ours, ours - theirs))
             rows.append((f"`{request}`", len(theirs & ours), *only))
+        turns = compare_turns(
+            client, servers[0], servers[1], short_trips(router.network.roads, rng, TURN_TRIPS)
+        )
     print(table(("Request", "Alike", "Only OSRM", "Only Tidepath"), rows))
     print(f"\nEach on the {len(trips)} of {TRIPS} random trips that OSRM can drive.")
-    sys.exit(not trips or any(any(row[2:]) for row in rows))
+    sides = {"OSRM": turns.theirs, "Tidepath": turns.ours}
+    print(f"\nOn the {turns.trips} of {TURN_TRIPS} random trips where both take the same roads:\n")
+    counts = [(name, len(given), f"{share(given):.1%}") for name, given in sides.items()]
+    print(table(("Left and right turns of", "Count", "The other gives too"), counts), end="\n\n")
+    rest = [(name, *row) for name, given in sides.items() for row in unshared(given)]
+    print(table(("Only", "At", "Turn", "Trips"), rest))
+    too_few = min(map(share, sides.values())) < LEAST_SHARED_TURNS
+    sys.exit(not trips or too_few or any(any(row[2:]) for row in rows))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """`Router`, which answers every kind of query on one network."""
 
+import math
 import threading
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -188,21 +189,22 @@ class Router:
     def match(
         self,
         points: ArrayLike,
-        times: Sequence[Time] | None = None,
+        times: Sequence[Time | None] | None = None,
         *,
         accuracy_m: ArrayLike = DEFAULT_ACCURACY_M,
         max_gap_s: float | None = None,
     ) -> Match:
         """The roads that a GPS trace drove. `points` are rows of (lon, lat), in order.
 
-        The trace is split where it pauses for over `max_gap_s`: by default a minute, or five times
-        its usual interval if that is more.
+        A point whose time is None is left out. The trace is split where it pauses for over
+        `max_gap_s`; by default, at a long pause that no drive explains.
         """
         zone = self.network.calendar.zone
-        times_s = None if times is None else [parse_time(time, zone, "times") for time in times]
+        times_s = None
+        if times is not None:
+            times_s = [math.nan if at is None else parse_time(at, zone, "times") for at in times]
         fixes = trace_fixes(points, times_s, accuracy_m, max_gap_s)
-        depart_s = times_s[0] if times_s else parse_time(None, zone)
-        return match_trace(self.traffic, self.snapper, fixes, depart_s)
+        return match_trace(self.traffic, self.snapper, fixes)
 
     def nearest(
         self,

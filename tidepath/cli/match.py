@@ -45,6 +45,7 @@ def match(
     """Find the roads that GPS traces drove."""
     import numpy as np
 
+    from tidepath.queries.matching.matcher import WORST_ACCURACY_M
     from tidepath.queries.routes.route import to_json
     from tidepath.readers.traces import read_traces
     from tidepath.router import load
@@ -61,7 +62,9 @@ def match(
             router.match(
                 fixes.lonlat,
                 None if math.isnan(fixes.time_s[0]) else fixes.time_s.tolist(),
-                accuracy_m=np.nan_to_num(fixes.accuracy_m, nan=accuracy_m),
+                accuracy_m=np.nan_to_num(
+                    np.minimum(fixes.accuracy_m, WORST_ACCURACY_M), nan=accuracy_m
+                ),
                 max_gap_s=max_gap_s,
             ),
         )

@@ -4,18 +4,20 @@ from collections.abc import Iterable
 from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 
 from tidepath.compiled.arrays import F64, I64, Bools
 from tidepath.errors import FileError
 from tidepath.readers.common.options import Note, unheard
-from tidepath.tables.reader import Rows, TableOptions, keyed_table, read_table
-from tidepath.tables.streams import open_bytes, open_text
+from tidepath.readers.gpx import read_gpx
+from tidepath.tables.reader import Rows, TableOptions, read_table
+from tidepath.tables.streams import open_text
 
 COLUMNS = ("vehicle", "time", "lon", "lat", "accuracy_m")
 ALIASES = {"accuracy_m": ("accuracy", "horizontal_accuracy", "hacc"), "vehicle": ("id",)}
+
+_NOTED_PROBLEMS = 10
 
 
 class FixTable(NamedTuple):
@@ -35,8 +37,11 @@ class FixTable(NamedTuple):
         )
 
 
-def fixes_in(rows: Rows, zone: tzinfo, vehicles: dict[str, int]) -> FixTable:
-    """An entry for every row, good or not. `vehicles` numbers the names that have been met."""
+def fixes_in(rows: Rows, zone: tzinfo, vehicles: dict[str, int], untimed: bool = False) -> FixTable:
+    """An entry for every row, good or not. `vehicles` numbers the names that have been met.
+
+    With `untimed`, a row with no time is good.
+    """
     table = rows.table
     for name in ("lon", "lat"):
         table.one_of(name)
@@ -46,7 +51,7 @@ def fixes_in(rows: Rows, zone: tzinfo, vehicles: dict[str, int]) -> FixTable:
     vehicle = [vehicles.setdefault(name, len(vehicles)) for name in rows.texts("vehicle")]
     return FixTable(
         np.array(vehicle, np.int64),
-        rows.times("time", zone) if table.has("time") else np.full(len(rows), np.nan),
+        rows.times("time", zone, untimed) if table.has("time") else np.full(len(rows), np.nan),
         np.column_stack([lon, lat]),
         rows.numbers("accuracy_m", True, minimum=0),
         rows.lines,
@@ -64,38 +69,42 @@ def in_order(parts: Iterable[FixTable]) -> FixTable:
 def read_traces(
     source: Path | bytes, zone: tzinfo, options: TableOptions, note: Note = unheard
 ) -> dict[str, FixTable]:
-    """Each vehicle's fixes. In GPX, each track is a vehicle."""
+    """Each vehicle's fixes. In GPX, each track or route is a vehicle. Bad fixes are noted."""
     name = str(source) if isinstance(source, Path) else "the input"
     with open_text(source, name, None, options.encoding) as stream:
         is_gpx = stream.read(256).lstrip().startswith("<")
     if is_gpx:
-        rows = _track_points(source, name)
+        rows = read_gpx(source, name)
     else:
-        rows = read_table(source, optional=COLUMNS, aliases=ALIASES, options=options, name=name)
-    if unused := rows.table.unused_note():
+        rows = read_table(
+            source, optional=COLUMNS, aliases=ALIASES, options=options, collect=True, name=name
+        )
+    table = rows.table
+    if unused := table.unused_note():
         note(unused)
-    vehicles: dict[str, int] = {}
-    fixes = in_order([fixes_in(rows, zone, vehicles)])
-    if not vehicles:
-        raise FileError(name, "it holds no fixes")
+    traces = traces_in(rows, zone)
+    if table.rejected:
+        note(f"Skipped {table.rejected:,} of {table.rejected + int(rows.good.sum()):,} fixes:")
+        for line, reason in sorted(table.problems)[:_NOTED_PROBLEMS]:
+            note(f"  line {line}: {reason}")
+    return traces
+
+
+def traces_in(rows: Rows, zone: tzinfo) -> dict[str, FixTable]:
+    """Each vehicle's good fixes. The bad ones are left in the problems of the rows' table."""
+    table, vehicles = rows.table, dict[str, int]()
+    fixes = fixes_in(rows, zone, vehicles, untimed=True)
+    # A vehicle that has times for few of its fixes is taken in the order of the file.
+    is_timed = ~np.isnan(fixes.time_s)
+    balance = np.bincount(fixes.vehicle, np.where(is_timed, 1, -1) * rows.good)[fixes.vehicle]
+    rows.reject(~is_timed & (balance >= 0), "it has no time, as the others do")
+    fixes.time_s[balance < 0] = np.nan
+    problem = table.ambiguity or (None if rows.good.any() else min(table.problems, default=None))
+    if problem:
+        raise FileError(table.name, problem.reason, problem.line)
+    if not rows.good.any():
+        raise FileError(table.name, "it holds no fixes")
+    fixes = in_order([fixes.where(rows.good)])
     first = fixes.vehicle.searchsorted(np.arange(len(vehicles) + 1))
-    return {name: fixes.where(slice(first[at], first[at + 1])) for name, at in vehicles.items()}
-
-
-def _track_points(source: Path | bytes, name: str) -> Rows:
-    try:
-        with open_bytes(source, name, None) as stream:
-            root = ElementTree.parse(stream).getroot()
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise FileError(name, f"the GPX is cut or malformed: {error}") from None
-    points = [
-        (f"track {number}", point)
-        for number, track in enumerate(root.iterfind("{*}trk"), 1)
-        for point in track.iterfind(".//{*}trkpt")
-    ]
-    cells = {axis: [point.get(axis, "") for _, point in points] for axis in ("lon", "lat")}
-    cells["vehicle"] = [vehicle for vehicle, _ in points]
-    if any(times := [point.findtext("{*}time", "") for _, point in points]):
-        cells["time"] = times
-    table = keyed_table(list(cells), COLUMNS, options=TableOptions(), name=name)
-    return Rows(table, np.arange(1, len(points) + 1), cells)
+    spans = {name: slice(first[at], first[at + 1]) for name, at in vehicles.items()}
+    return {name: fixes.where(span) for name, span in spans.items() if span.start < span.stop}

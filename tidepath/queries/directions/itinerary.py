@@ -79,22 +79,28 @@ def _whole_turn(
         net = first._replace(onto=onto, bearing_after=onto.bearing, leaves=None)
         if abs(net.angle) > SHARP and _is_way_back(first.came, onto):
             return net._replace(maneuver="continue", modifier="uturn"), at
-        modifier = modifier_of(net.angle)
-        ends_lane = lane.is_ramp and not (lane.is_highway or onto.is_ramp) and on_lane
-        ends_lane &= not first.came.is_ramp
-        is_second = then is not None and then.maneuver in _TURNS and span_m <= ONE_JUNCTION_M
-        # Each part that is told on its own must turn the way that the whole does.
-        sides = {side_of(part.modifier) for part in (whole, then) if part} - {0}
-        is_one = (
-            sides == {side_of(modifier)} and abs(net.angle) < SHARP and first.maneuver in _TURNS
+        if then and junction.choices and span_m > ONE_JUNCTION_M:
+            break
+        ends_lane = (
+            on_lane and lane.is_ramp and not (lane.is_highway or onto.is_ramp or first.came.is_ramp)
         )
-        if is_one and (is_second or ends_lane) and not (then and then.maneuver == "fork"):
+        is_second = then and then.maneuver in _TURNS and span_m <= ONE_JUNCTION_M
+        if (is_second or ends_lane) and _add_up(first, then, net.angle):
             kind = first.maneuver if first.maneuver == "end of road" else "turn"
             kind = "continue" if onto.is_same_road(first.came) else kind
-            whole, end = net._replace(maneuver=kind, modifier=modifier), at
+            whole, end = net._replace(maneuver=kind, modifier=modifier_of(net.angle)), at
         elif then:
             break
     return whole, end
+
+
+def _add_up(first: Decision, then: Decision | None, angle: float) -> bool:
+    """Whether two parts make one turn by `angle`: it starts to that side and never to the other."""
+    side = side_of(modifier_of(angle))
+    if first.maneuver not in _TURNS or (then and then.maneuver == "fork") or abs(angle) >= SHARP:
+        return False
+    parts = modifier_of(first.angle), then and then.modifier
+    return side == side_of(first.modifier) != 0 and -side not in map(side_of, parts)
 
 
 def _is_way_back(came: Arm, onto: Arm) -> bool:

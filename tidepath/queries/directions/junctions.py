@@ -7,12 +7,11 @@ import numpy as np
 
 from tidepath.compiled.arrays import F64, I32, I64, offsets, spans
 from tidepath.core.network import Network
-from tidepath.network.along import bearings_along
 from tidepath.network.roads import LinkFlag, RoadClass, Roads
 from tidepath.network.sides import keeps_left_on
+from tidepath.queries.directions.sight import bearings_seen
 from tidepath.search.path import Driven
 
-SIGHT_M = 15.0  # how far along a road its bearing is taken
 _REVERSE_DEGREES = 165
 
 # Plain numbers, since flags are slow to combine.
@@ -126,7 +125,7 @@ def junctions_of(network: Network, driven: Driven) -> list[Junction]:
         by_node = _by_neighbour(leaving[at], entering[at], allowed[at])
         back = by_node.pop(one.neighbour)
         by_node.pop(other.neighbour, None)
-        others = [*by_node.values(), *closed[at]]
+        others = [arm for arm in by_node.values() if not _overlies(roads, arm, other)] + closed[at]
         junctions.append(Junction(at + 1, one, other, others, back.is_allowed, is_mini[at], left))
     return junctions
 
@@ -140,6 +139,12 @@ def _by_neighbour(leaving: list[Arm], entering: list[Arm], allowed: list[int]) -
             leads_out=True, leads_in=arm.neighbour in feeding, is_allowed=arm.link in allowed
         )
     return arms
+
+
+def _overlies(roads: Roads, arm: Arm, taken: Arm) -> bool:
+    """Whether the road taken is mapped twice."""
+    is_alike = abs(arm.bearing - taken.bearing) < 0.5
+    return is_alike and bool(roads.link_head[arm.link] == roads.link_head[taken.link])
 
 
 def _allowed_after(network: Network, links: I64) -> list[list[int]]:
@@ -173,13 +178,13 @@ def _grouped(items: list[Item], counts: I32 | I64) -> list[list[Item]]:
 def starting_arms(roads: Roads, links: I64, share: F64 | float) -> list[Arm]:
     """Links as they are seen looking ahead from a share of them."""
     neighbours = roads.segment_head[roads.link_first_segment[links]]
-    return _arms(roads, links, np.full(len(links), share), SIGHT_M, neighbours)
+    return _arms(roads, links, np.full(len(links), share), True, neighbours)
 
 
 def ending_arms(roads: Roads, links: I64, share: F64 | float) -> list[Arm]:
     """Links as they are seen looking back from a share of them."""
     neighbours = roads.segment_tail[roads.link_first_segment[links + 1] - 1]
-    return _arms(roads, links, np.full(len(links), share), -SIGHT_M, neighbours)
+    return _arms(roads, links, np.full(len(links), share), False, neighbours)
 
 
 def _arms_at(roads: Roads, nodes: I32, leaving: bool) -> list[list[Arm]]:
@@ -190,11 +195,11 @@ def _arms_at(roads: Roads, nodes: I32, leaving: bool) -> list[list[Arm]]:
     return _grouped(arms, ends - starts)
 
 
-def _arms(roads: Roads, links: I64, share: F64, sight_m: float, neighbours: I32) -> list[Arm]:
+def _arms(roads: Roads, links: I64, share: F64, ahead: bool, neighbours: I32) -> list[Arm]:
     name, ref, road_class, flags = (
         column[links].tolist() if len(column) else [0] * len(links)
         for column in (roads.link_name, roads.link_ref, roads.link_class, roads.link_flags)
     )
     texts = ([roads.names[number] for number in numbers] for numbers in (name, ref))
-    bearings = bearings_along(roads, links, share, sight_m).tolist()
+    bearings = bearings_seen(roads, links, share, ahead).tolist()
     return list(map(Arm, links.tolist(), bearings, neighbours.tolist(), *texts, road_class, flags))

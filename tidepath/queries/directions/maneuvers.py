@@ -31,7 +31,7 @@ Modifier = Literal[
 STRAIGHT, SLIGHT, SHARP = 20, 50, 135  # the degrees where modifiers change
 _CORNER = 40  # from this many degrees, a bend at a junction feels like a turn
 _HAIRPIN = 160
-_PLAINLY = 25  # a road is plainly straighter than another by this many degrees
+_SOMEWHAT, _PLAINLY = 10, 25  # the degrees by which one road is straighter than another
 
 
 class Roundabout(NamedTuple):
@@ -128,10 +128,10 @@ def _prevails(junction: Junction, one: Arm, other: Arm) -> bool:
     if came.is_highway and is_ahead and one.rank == other.rank:
         return False  # at speed, every parting of equals is told
     if one.rank != other.rank and _carries_on(came, one, other):
-        return lead > -_PLAINLY
+        return lead > (-_SOMEWHAT if other.is_same_road(came) else -_PLAINLY)
     if one.is_same_road(came) and not other.is_same_road(came):
         return lead > 0
-    if _carries_on(came, other, one) and (is_ahead or not one.is_same_road(came)):
+    if _carries_on(came, other, one) and (is_ahead or other.is_same_road(came)):
         return False
     return lead > _PLAINLY and (junction.bend(one) < STRAIGHT or not is_ahead)
 
@@ -147,7 +147,9 @@ def _carries_on(came: Arm, one: Arm, other: Arm) -> bool:
 
 def _onto_ramp(junction: Junction, rivals: list[Arm]) -> Decision | None:
     came, taken = junction.came, junction.taken
-    through = [junction.angle(arm) for arm in rivals if not arm.is_ramp]
+    through = [
+        junction.angle(arm) for arm in rivals if not arm.is_ramp and junction.bend(arm) < SHARP
+    ]
     if came.is_highway and through and junction.bend(taken) < SLIGHT:
         return decide(junction, "off ramp", _slight(junction.angle(taken) - min(through, key=abs)))
     if came.is_highway and through:

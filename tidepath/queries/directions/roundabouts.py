@@ -53,10 +53,13 @@ def _ring_ahead(junction: Junction) -> Arm | None:
 
 def _outside(entry: Junction, ring: Arm) -> int:
     """The side on which the exits lie: 1 for the right, where traffic circles anticlockwise."""
+    kerb = -1 if entry.keeps_left else 1
     for arm in entry.feeders:
-        if arm.is_ring and arm.neighbour != ring.neighbour:
-            return 1 if entry.angle(ring) > entry.angle(arm) else -1
-    return -1 if entry.keeps_left else 1
+        # A ring that curves toward the kerb, and is entered from the other side, is the exception.
+        is_contrary = (entry.angle(ring) - entry.angle(arm)) * kerb < 0
+        if arm.is_ring and is_contrary and arm.angle_to(ring.bearing) * kerb > 0:
+            return -kerb
+    return kerb
 
 
 def _exits(junction: Junction) -> list[Arm]:

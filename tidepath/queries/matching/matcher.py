@@ -1,6 +1,6 @@
 """Matches many traces at once, as columns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from tidepath.core.network import Network
 from tidepath.errors import LimitError
 from tidepath.network.roads import LinkFlag, Roads, distances_m
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, Candidates, Snapper
+from tidepath.queries.matching.stands import at_rest
 from tidepath.queries.matching.transitions import CANDIDATE, Records, new_search
 from tidepath.queries.matching.viterbi import FIX, choose, list_links
 from tidepath.search.path import DRIVEN, Driven
@@ -35,6 +36,12 @@ class Fixes(NamedTuple):
     starts: Bools  # the fix is not to be joined to the one before it
     bearing: F64 | float = np.nan
     bearing_range: F64 | float = DEFAULT_BEARING_RANGE
+    gaps: Bools | bool = False  # those of `starts` that only a pause made
+    skipped: Bools | bool = False  # it lacks the time that others of its trace have
+
+    def where(self, rows: I64) -> "Fixes":
+        columns: list[Any] = [one[rows] if isinstance(one, np.ndarray) else one for one in self]
+        return Fixes(*columns)
 
 
 class Matched(NamedTuple):
@@ -53,14 +60,14 @@ class Matched(NamedTuple):
 def match_fixes(network: Network, snapper: Snapper, fixes: Fixes) -> Matched:
     accuracy_m = np.maximum(fixes.accuracy_m, _BEST_ACCURACY_M)
     radius_m = np.clip(_SIGMAS * accuracy_m, *_RADIUS_M)
-    near = snapper.candidates(
-        fixes.lonlat, radius_m, _CANDIDATES, fixes.bearing, fixes.bearing_range
-    )
+    lonlat, weight = at_rest(fixes.lonlat, fixes.time_s, accuracy_m, fixes.starts)
+    near = snapper.candidates(lonlat, radius_m, _CANDIDATES, fixes.bearing, fixes.bearing_range)
     table = np.zeros(len(accuracy_m), FIX)
     table["time_s"], table["accuracy_m"], table["chosen"] = fixes.time_s, accuracy_m, -1
-    table["along_m"][1:] = np.cumsum(distances_m(fixes.lonlat[:-1], fixes.lonlat[1:]))
+    table["along_m"][1:] = np.cumsum(distances_m(lonlat[:-1], lonlat[1:]))
     table["first"], table["end"] = near.first[:-1], near.first[1:]
     candidates, search = _candidates(network.roads, near, accuracy_m), new_search(network)
+    candidates["misfit"] *= weight[candidates["fix"]]
     first = np.unique([0, *np.flatnonzero(fixes.starts), len(table)])
     if not choose(search, table, candidates, first, _EFFORT + _EFFORT_PER_FIX * len(table)):
         raise LimitError("the fixes are too many and too far apart to match; send a shorter trace")

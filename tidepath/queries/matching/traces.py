@@ -17,9 +17,11 @@ from tidepath.network.along import driven_m, joined_rows, points_along
 from tidepath.network.location import Location
 from tidepath.network.roads import distances_m
 from tidepath.network.snapping import Snapper
-from tidepath.queries.matching.matcher import WORST_ACCURACY_M, Fixes, Matched, match_fixes
+from tidepath.queries.matching.gaps import match_across_gaps
+from tidepath.queries.matching.matcher import WORST_ACCURACY_M, Fixes, Matched
 from tidepath.queries.routes.route import Geometry, Leg, Route
 from tidepath.search.path import Driven, drive_path
+from tidepath.times import parse_time
 
 MOST_FIXES = 50_000
 
@@ -100,7 +102,7 @@ class Match:
 def trace_fixes(
     points: ArrayLike, times_s: ArrayLike | None, accuracy_m: ArrayLike, max_gap_s: float | None
 ) -> Fixes:
-    """Check one trace, and split it where it pauses for over `max_gap_s`."""
+    """Check one trace, and split it where it pauses for over `max_gap_s`. NaN is no time."""
     lonlat = _numbers(points, "points")
     if lonlat.ndim != 2 or lonlat.shape[1] != 2 or len(lonlat) == 0:
         raise InputError("a trace is a list of points, each a longitude and a latitude")
@@ -118,12 +120,31 @@ def trace_fixes(
     time_s = np.full(len(lonlat), np.nan) if times_s is None else _numbers(times_s, "times")
     if time_s.shape != (len(lonlat),):
         raise BadTimeError(f"give a time for each point: {time_s.size} for {len(lonlat)}")
-    pauses_s = np.diff(time_s)
+    timed = np.flatnonzero(~np.isnan(time_s))
+    pauses_s = np.diff(time_s[timed])
     if len(wrong := np.flatnonzero(pauses_s < 0)):
-        raise BadTimeError(f"times must not fall, as they do at point {wrong[0] + 1}")
-    usual_s = float(np.sort(np.append(0, pauses_s))[len(lonlat) // 2])
-    gap_s = max_gap_s or max(_GAP_S, _GAP_INTERVALS * usual_s)
-    return Fixes(lonlat, time_s, np.full(len(lonlat), accuracy), np.append(True, pauses_s > gap_s))
+        raise BadTimeError(f"times must not fall, as they do at point {timed[wrong[0] + 1]}")
+    usual_s = float(np.sort(np.append(0, pauses_s))[len(timed) // 2])
+    gaps = np.zeros(len(lonlat), bool)
+    gaps[timed[1:]] = pauses_s > (max_gap_s or max(_GAP_S, _GAP_INTERVALS * usual_s))
+    starts = gaps.copy()
+    starts[timed[0] if len(timed) else 0] = True
+    return Fixes(
+        lonlat,
+        time_s,
+        np.full(len(lonlat), accuracy),
+        starts,
+        gaps=gaps & (max_gap_s is None),
+        skipped=np.isnan(time_s) & (len(timed) > 0),
+    )
+
+
+def joined_traces(traces: Sequence[Fixes]) -> Fixes:
+    """Traces from `trace_fixes`, to be matched in one go."""
+    if (count := sum(len(trace.starts) for trace in traces)) > MOST_FIXES:
+        raise LimitError(f"the traces have {MOST_FIXES:,} points at most, not {count:,}")
+    names = ("lonlat", "time_s", "accuracy_m", "starts", "gaps", "skipped")
+    return Fixes(**{name: np.concatenate([getattr(one, name) for one in traces]) for name in names})
 
 
 def _numbers(given: ArrayLike, name: str) -> F64:
@@ -133,12 +154,19 @@ def _numbers(given: ArrayLike, name: str) -> F64:
         raise InputError(f"{name} must be numbers, in rows of one length") from None
 
 
-def match_trace(traffic: Traffic, snapper: Snapper, fixes: Fixes, depart_s: float) -> Match:
-    """`depart_s` is the time of the first fix, from which the others count."""
+def match_trace(
+    traffic: Traffic, snapper: Snapper, fixes: Fixes, depart_s: float | None = None
+) -> Match:
+    """The fixes' own times hold, or now if they have none; or they count from `depart_s`."""
     roads = traffic.network.roads
-    matched = match_fixes(traffic.network, snapper, fixes)
+    kept = np.flatnonzero(~np.broadcast_to(fixes.skipped, len(fixes.starts)))
+    matched = match_across_gaps(traffic.network, snapper, fixes.where(kept))
+    matched = matched._replace(fix=kept[matched.fix])
     locations = _locations(matched, points_along(roads, matched.link, matched.share), fixes)
-    time_s = depart_s + np.nan_to_num(fixes.time_s - fixes.time_s[0])
+    if depart_s is None:
+        time_s = np.nan_to_num(fixes.time_s, nan=parse_time(None, traffic.network.calendar.zone))
+    else:
+        time_s = depart_s + np.nan_to_num(fixes.time_s - fixes.time_s[0])
     matchings: list[Matching] = []
     points: list[MatchedFix | None] = [None] * len(fixes.lonlat)
     for start, end in pairwise([*np.flatnonzero(matched.starts), len(matched.fix)]):

@@ -25,7 +25,7 @@ FIX = np.dtype(
     + [(name, np.int64) for name in ("first", "end", "chosen")]
 )
 
-_MOST_MISSES = 4  # fixes in a row that may be left out before a trace is split
+MOST_MISSES = 4  # fixes in a row that may be left out before a trace is split
 _OUTLIER_COST, _OUTLIER_COST_PER_S = 12.0, 0.3
 _U_TURN_COST = 12.0
 _TOP_SPEED_MS = 60.0
@@ -56,7 +56,7 @@ def _follow(
         candidate.cost, candidate.state = candidate.misfit, search.link_state[candidate.link]
     earlier, last = -1, start
     for fix in range(start + 1, end):
-        if fix - last > _MOST_MISSES + 1 or search.counters[0].settled > effort:
+        if fix - last > MOST_MISSES + 1 or search.counters[0].settled > effort:
             break
         if fixes[fix].first == fixes[fix].end:
             continue

@@ -18,18 +18,23 @@ export function showDirections(route, map) {
   const rows = steps.map((step) => {
     const length = html("span.quiet", step.distance_m > 0 && distance(step.distance_m));
     const onclick = () => map.goTo(step.location);
-    return html(
-      "li",
-      html("button.row", { onclick }, icon(step), html("span", step.instruction), length),
-    );
+    const text = html("span", step.instruction, lanes(step));
+    return html("li", html("button.row", { onclick }, icon(step), text, length));
   });
   fill(byId("directions"), rows.length > 0 && [html("h3", "Directions"), html("ol", rows)]);
 }
 
+function lanes(step) {
+  const numbers = step.lanes.flatMap((lane, at) => (lane.valid ? [at + 1] : []));
+  const hint = ` (lane ${numbers.join(" or ")} of ${step.lanes.length} from the left)`;
+  return numbers.length < step.lanes.length && html("span.quiet", hint);
+}
+
 function icon({ maneuver, modifier }) {
   const transform = `rotate(${ARROW_DEGREES[modifier] ?? 0})`;
-  const shape = ["depart", "arrive"].includes(maneuver)
-    ? svg("circle", { r: 4 })
+  const radius = { depart: 4, arrive: 4, roundabout: 6.5 }[maneuver];
+  const shape = radius
+    ? svg("circle", { r: radius })
     : svg("path", { d: "M0 6V-6M-4.5-1.5 0-6l4.5 4.5", transform });
   return svg("svg.turn", { viewBox: "-9 -9 18 18", "aria-hidden": true }, shape);
 }
