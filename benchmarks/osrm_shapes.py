@@ -1,9 +1,9 @@
-"""Sends the same requests to Tidepath and to a real OSRM, and compares the answers' shapes and turns.
+"""Sends the same requests to Tidepath and a real OSRM, and compares the answers' shapes and turns.
 
 python -m benchmarks.osrm_shapes MAP PEERS
 
-PEERS is a virtual environment that has osrm-bindings. The exit status is 1 if a shape differs, or if
-under 95% of the turns of either are shared.
+PEERS is a virtual environment that has osrm-bindings. The exit status is 1 if a shape differs,
+or if under 95% of the turns of either are shared.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Compares the left and right turns of Tidepath and OSRM, on trips where both take the same roads.
 
-A turn is a step of one of `_TURNS` whose modifier is left or right, plain or sharp. The other router
-gives it too if it has a step to that side, even a slight one, within `NEAR_M`.
+A turn is a step of one of `_TURNS` whose modifier is left or right, plain or sharp. The other
+router gives it too if it has a step to that side, even a slight one, within `NEAR_M`.
 """
 
 from collections import Counter

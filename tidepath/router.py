@@ -24,7 +24,12 @@ from tidepath.queries.matching.matcher import DEFAULT_ACCURACY_M
 from tidepath.queries.matching.traces import Match, match_trace, trace_fixes
 from tidepath.queries.matrix import Matrix, MatrixQuery, check_size, locate_stops
 from tidepath.queries.routes.route import Route
-from tidepath.queries.routes.trips import check_search, plan_trip, stop_times
+from tidepath.queries.routes.trips import (
+    check_search,
+    plan_or_stay_on_island,
+    plan_trip,
+    stop_times,
+)
 from tidepath.queries.tiles.layers import Tiles
 from tidepath.search.fastest import Algorithm
 from tidepath.search.space import Spaces
@@ -107,23 +112,30 @@ class Router:
             raise InputError(f"via must be a list of places, such as [{via[:60]!r}]")
         stops_s = stop_times(stop_s, len(via))
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
-        start = self.locate(origin, "origin", from_bearing, bearing_range, radius_m)
-        end = self.locate(destination, "destination", to_bearing, bearing_range, radius_m)
         is_round_trip = place_key(origin) == place_key(destination) and from_bearing == to_bearing
-        if is_round_trip and len(via) == 0:
-            end = start
-        places = [start, *(self.locate(place, radius_m=radius_m) for place in via), end]
-        with self.spaces.borrowed() as space:
-            return plan_trip(
-                self.traffic,
-                space,
-                places,
-                stops_s,
-                time,
-                backward=backward,
-                algorithm=algorithm,
-                k=float(k),
+
+        def places(role: Role | None = None) -> list[Location]:
+            start = self.locate(origin, role or "origin", from_bearing, bearing_range, radius_m)
+            end = self.locate(
+                destination, role or "destination", to_bearing, bearing_range, radius_m
             )
+            stops = [self.locate(place, role or "stop", radius_m=radius_m) for place in via]
+            return [start, *stops, start if is_round_trip and not stops else end]
+
+        def plan(places: list[Location]) -> Route:
+            with self.spaces.borrowed() as space:
+                return plan_trip(
+                    self.traffic,
+                    space,
+                    places,
+                    stops_s,
+                    time,
+                    backward=backward,
+                    algorithm=algorithm,
+                    k=float(k),
+                )
+
+        return plan_or_stay_on_island(plan, places(), lambda: places("island"))
 
     def matrix(
         self,

@@ -131,3 +131,9 @@ def test_an_end_of_a_trip_prefers_a_street_that_is_about_as_near(city, tags):
 
     assert way_at(0.45, "origin") == way_at(0.45, "destination") == town.way_id("DC")
     assert way_at(0.45, "stop") == way_at(0.2, "origin") == town.way_id("AB")
+
+
+def test_a_trip_stays_on_an_island_if_one_end_is_far_from_the_main_part(city):
+    town = city("A" + "-" * 200 + "B\n\n" + " " * 199 + "P-1" + "-" * 59 + "2-Q")
+    assert town.route("1", "2").distance_m == pytest.approx(1500, abs=0.5)
+    assert town.route("1", "A").distance_m == pytest.approx(5025, abs=0.5)

@@ -37,12 +37,13 @@ MOST_LINKS = 1_000  # for one point
 # A cut-off road wins only over connected roads that are this much farther away.
 CUT_OFF_MARGIN_M = 1_000.0
 
-Role = Literal["stop", "origin", "destination"]
+Role = Literal["stop", "origin", "destination", "island"]
 
 _ROLE_MARKS = {
     "stop": LEADS_TO_MAIN | REACHED_FROM_MAIN,
     "origin": LEADS_TO_MAIN,
     "destination": REACHED_FROM_MAIN,
+    "island": 0,  # of a trip that stays off the main part
 }
 # Marks beside those of `connections`. A street is no tunnel, bridge or motorway.
 _PUBLIC, _STREET = 4, 8
@@ -109,7 +110,7 @@ class Snapper:
         rows = self._find_connected(ask, _ROLE_MARKS[role])
         if not rows:
             raise self._off_network(lon, lat, bearing, bearing_range, radius_m)
-        if role != "stop" and bearing is None:
+        if role != "stop" and (bearing is None or bearing_range == 180):
             rows = self._find_street(ask, _ROLE_MARKS[role], rows[0]) or rows
         best = rows[0]
         lonlat = best[LON], best[LAT]

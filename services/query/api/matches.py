@@ -27,7 +27,7 @@ _MOST_GPX_BYTES = 32 << 20  # unpacked
 class MatchFields(Fields):
     points: list[PlaceField] = Field([], description="The fixes in order, each as `lon,lat`.")
     gpx: bytes = Field(
-        b"", description="A GPX file in place of `points`. It may also be the whole body."
+        b"", description="A GPX file in place of `points`. It may be the whole body, typed as XML."
     )
     times: list[TimeField] = Field(
         [], description="One for each point, or none. Null skips a point."
@@ -42,8 +42,7 @@ class MatchFields(Fields):
     @model_validator(mode="before")
     @classmethod
     def _take_bare_gpx(cls, body: Any) -> Any:
-        is_file = isinstance(body, bytes) and not body.lstrip().startswith(b"{")
-        return {"gpx": body} if is_file else body
+        return {"gpx": body} if isinstance(body, bytes) else body
 
 
 class MatchingBody(RouteBody):

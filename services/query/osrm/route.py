@@ -1,12 +1,14 @@
 """The route service."""
 
+from functools import partial
 from itertools import groupby
 
 from tidepath.core.live import Traffic
 from tidepath.network.location import Location
 from tidepath.network.snapping import Role
 from tidepath.queries.routes.alternatives import alternatives
-from tidepath.queries.routes.trips import MOST_VIA_POINTS, plan_trip
+from tidepath.queries.routes.route import Route
+from tidepath.queries.routes.trips import MOST_VIA_POINTS, plan_or_stay_on_island, plan_trip
 from tidepath.queries.routes.via_points import plan_passing_trip
 from tidepath.router import Router
 from tidepath.times import parse_trip_time
@@ -22,13 +24,17 @@ MOST_ALTERNATIVES = 3
 def route(router: Router, traffic: Traffic, query: Query) -> Body:
     _check_size(query)
     time, backward = parse_trip_time(query.depart_at, query.arrive_by, router.network.calendar.zone)
-    places = _places(router, query)
-    via_count = len(places) - 2
-    with router.spaces.borrowed() as space:
-        if via_count and query.continue_straight:
-            found = [plan_passing_trip(traffic, space, places, time, backward)]
-        else:
-            found = [plan_trip(traffic, space, places, [0.0] * via_count, time, backward=backward)]
+    via_count = len(query.coordinates) - 2
+
+    def plan(places: list[Location]) -> Route:
+        with router.spaces.borrowed() as space:
+            if via_count and query.continue_straight:
+                return plan_passing_trip(traffic, space, places, time, backward)
+            return plan_trip(traffic, space, places, [0.0] * via_count, time, backward=backward)
+
+    on_island = partial(_places, router, query, "island")
+    found = [plan_or_stay_on_island(plan, _places(router, query), on_island)]
+    places = [found[0].legs[0].origin, *(leg.destination for leg in found[0].legs)]
     if query.alternatives and not via_count:
         [best] = found[0].legs
         found += alternatives(traffic, best, query.alternatives, time if backward else None)
@@ -49,12 +55,12 @@ def _check_size(query: Query) -> None:
         raise OsrmError("TooBig", f"Requested number of alternatives {cause}")
 
 
-def _places(router: Router, query: Query) -> list[Location]:
+def _places(router: Router, query: Query, of_all: Role | None = None) -> list[Location]:
     """A point that repeats the one before it is the very same place."""
     points = map(query.point, range(len(query.coordinates)))
     runs = [list(run) for _, run in groupby(points, key=lambda point: point.place)]
     places = []
     for run in runs:
         role: Role = "origin" if run is runs[0] else "destination" if run is runs[-1] else "stop"
-        places += [locate(router, run[0], role)] * len(run)
+        places += [locate(router, run[0], of_all or role)] * len(run)
     return places

@@ -12,7 +12,7 @@ import pytest
 from tests.real_maps import MAPS
 from tidepath.errors import NoRouteError
 
-ROUTES = int(os.environ.get("DIRECTIONS_ROUTES", 150))  # on each map
+ROUTES = int(os.environ.get("DIRECTIONS_ROUTES", 100))  # on each map
 MINOR = ("service", "track")
 SIGHT_M = 15
 

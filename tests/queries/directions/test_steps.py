@@ -1,13 +1,18 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from tidepath.core.prepare import prepare
 from tidepath.core.storage import save
+from tidepath.network.guidance import Guidance
 from tidepath.network.roads import distances_m
+from tidepath.router import Router
 
 MAIN, SIDE = {"name": "Main Street"}, {"name": "Side Street"}
 MOTORWAY = {"highway": "motorway", "oneway": "yes", "ref": "A1"}
+ONE_WAY = {"oneway": "yes"}
 RAMP = {"highway": "motorway_link", "oneway": "yes"}
 
 
@@ -142,3 +147,100 @@ def test_steps_add_up_to_the_route_on_a_real_map(map_router):
         assert all(step.modifier for step in steps[1:-1])
         seen |= {step.maneuver for step in steps}
     assert seen >= {"turn", "new name", "fork", "roundabout", "end of road"}
+
+
+def test_only_the_straightest_of_three_roads_is_straight_on(city):
+    town = city("C      D\n\n\n         E\nB\n|\nA", ways={"ABC": MAIN, "BD": SIDE, "BE": {}})
+    assert told(town, "A", "C") == []
+    assert told(town, "A", "D") == ["Bear right onto Side Street"]
+
+
+@pytest.mark.parametrize("kind", [RAMP, MOTORWAY, {}])
+def test_equal_roads_that_part_are_a_fork_however_wide(city, kind):
+    town = city("C     D\n\n   B\n\n   A", ways={"AB": kind, "BC": kind, "BD": kind})
+    sides = [town.route("A", end).steps[1] for end in "CD"]
+    assert [(step.maneuver, step.modifier) for step in sides] == [
+        ("fork", "slight left"),
+        ("fork", "slight right"),
+    ]
+
+
+def test_going_straight_on_is_told_where_the_main_road_bends_away(city):
+    main = MAIN | {"highway": "primary"}
+    town = city("C    D\n\n\n    B\n    |\n    A", ways={"ABC": main, "BD": {}})
+    assert told(town, "A", "D") == ["Go straight, off Main Street"]
+    assert told(town, "A", "C") == []
+
+
+@pytest.mark.parametrize(
+    "ahead",
+    [{"access": "no"}, {"highway": "pedestrian"}, {"oneway": "-1"}, {"highway": "busway"}],
+)
+def test_a_corner_is_told_where_a_road_that_no_car_may_take_goes_straight_on(city, ahead):
+    town = city("A---B---D\n    |\n    C", ways={"ABC": MAIN, "BD": ahead})
+    assert told(town, "A", "C") == ["Turn right to stay on Main Street"]
+
+
+def test_a_footpath_makes_no_junction(city):
+    town = city("A---B---D\n    |\n    C", ways={"ABC": MAIN, "BD": {"highway": "footway"}})
+    assert told(town, "A", "C") == []
+
+
+def test_a_left_turn_across_a_central_reservation_is_one_turn(city):
+    ways = {"CBE": MAIN | ONE_WAY, "FDG": MAIN | ONE_WAY, "BD": MAIN, "AB": SIDE}
+    town = city("    CG\n\nA---BD\n\n    EF", ways=ways)
+    assert told(town, "A", "G") == ["Turn left onto Main Street"]
+
+
+def test_a_lane_for_turning_is_told_as_the_turn_that_it_makes(city):
+    lane = {"highway": "primary_link"} | ONE_WAY
+    ways = {"ABC": MAIN | ONE_WAY, "DEF": MAIN | ONE_WAY, "BE": lane}
+    assert told(city("D C\n\nE B\n\nF A", ways=ways), "A", "F") == ["Make a U-turn on Main Street"]
+    town = city("D\nC-E---F\nB\n|\nA", ways={"ABCD": MAIN, "CEF": SIDE, "BE": lane})
+    assert told(town, "A", "F") == ["Turn right onto Side Street"]
+
+
+def test_turns_are_told_at_the_piers_and_not_at_sea(city):
+    ferry = {"highway": None, "route": "ferry"}
+    town = city(
+        """
+        C
+        |
+        B---D---E
+        |   |
+        A F-G-H
+        """,
+        ways={"ABC": MAIN, "BDE": ferry, "DG": ferry, "FGH": SIDE},
+    )
+    assert told(town, "A", "H") == [
+        "Turn right and take the ferry",
+        "Leave the ferry and turn left onto Side Street",
+    ]
+
+
+def test_exits_that_share_a_node_are_each_counted(city):
+    town = city(
+        """
+           F K
+            B
+        G-C   A-I
+            D
+           H  J
+        """,
+        ways={"ABCDA": {"junction": "roundabout"}, "DH": {}, "DJ": {}, "BF": {}, "BK": {}},
+    )
+    assert [town.route("H", end).steps[1].exit for end in "JIKFG"] == [1, 2, 3, 4, 5]
+    assert all(len(town.route("H", end).steps) == 3 for end in "JIKFG")
+
+
+@pytest.mark.parametrize(("side", "exits"), [("right", [1, 2, 3]), ("left", [3, 2, 1])])
+def test_a_mini_roundabout_is_counted_from_the_kerb(city, side, exits):
+    drawing, nodes = "  D\n  |\nE-B-C\n  |\n  A", {"B": {"highway": "mini_roundabout"}}
+    town = city(drawing, nodes=nodes, config=f'drive_on = "{side}"')
+    assert [town.route("A", end).steps[1].exit for end in "CDE"] == exits
+
+
+def test_a_network_without_guidance_still_gives_directions(cross):
+    roads = replace(cross.dataset.roads, guidance=Guidance(), link_keeps_left=np.empty(0, np.uint8))
+    route = Router(prepare(replace(cross.dataset, roads=roads))).route(1, 5)
+    assert route.steps[1].instruction == "Turn right onto Side Street"

@@ -5,9 +5,14 @@ import numpy as np
 import pytest
 
 from benchmarks.simulated_traces import compare, random_trip, trace_of, with_noise
-from tidepath import InputError
+from tests.asgi import query_client
+from tidepath import InputError, Router
+from tidepath.core.prepare import prepare
 from tidepath.core.storage import save
 from tidepath.network.time.changes import Changes, Incident
+from tidepath.readers.osm import read_osm
+from tidepath.readers.traces import read_traces
+from tidepath.tables.reader import TableOptions
 
 
 def along(town, marks, step_m=20):
@@ -148,3 +153,126 @@ def test_noisy_sparse_traces_match_95_percent_of_their_length_in_milan(map_route
     driven_m, right_m, wrong_m = totals
     assert right_m >= 0.95 * driven_m
     assert wrong_m <= 0.05 * driven_m
+
+
+@pytest.mark.parametrize(
+    ("tunnel", "pause_s", "parts"),
+    [("no", 150, 1), ("no", 700, 2), ("yes", 700, 1), ("yes", 2000, 2)],
+)
+def test_a_gap_is_bridged_if_the_drive_explains_it(city, tunnel, pause_s, parts):
+    town = city(f"A-1---B{'-' * 39}C---2-D", ways={"BC": {"tunnel": tunnel}})
+    points = np.vstack([along(town, "1B"), along(town, "C2")])
+    times = 2.0 * np.arange(12) + pause_s * (np.arange(12) > 5)
+    found = town.router.match(points, times).matchings
+    assert len(found) == parts
+    length_m = sum(part.route.distance_m for part in found)
+    assert length_m == pytest.approx(1200 if parts == 1 else 200, abs=1)
+    assert len(town.router.match(points, times, max_gap_s=100).matchings) == 2
+
+
+def test_many_wild_fixes_in_a_row_are_a_gap(ladder):
+    points = along(ladder, "12")
+    points[8:18] = 0
+    assert letters(ladder.router.match(points, 2.0 * np.arange(len(points)))) == ["BC"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_drift_during_a_long_stop_at_a_junction_drives_nothing(city, seed):
+    town = city("A-1-----BE------2-C\n        ||\n        DF", ways={"BE": {}, "DF": {}})
+    rng, drift = np.random.default_rng(seed), np.zeros((600, 2))
+    for at in range(1, 600):
+        drift[at] = 0.95 * drift[at - 1] + rng.normal(0, 2.5, 2)
+    stand = town.lonlat("B") + drift / (67_690, 111_195)
+    points = np.vstack([along(town, "1B", 10), stand, along(town, "B2", 10)])
+    [matching] = town.router.match(points, 1.0 * np.arange(len(points))).matchings
+    assert matching.route.distance_m == pytest.approx(350, abs=5)
+
+
+def test_a_crawl_is_no_stop(ladder):
+    points = along(ladder, "1B", 0.5)
+    found = ladder.router.match(points, 1.0 * np.arange(len(points)))
+    assert max(fix.location.snap_distance_m for fix in found.fixes[:200]) < 1
+
+
+def test_a_point_with_no_time_is_left_out(ladder):
+    found = ladder.router.match(along(ladder, "12", 100), [None, 10, 20, None, 40, 50])
+    assert [at for at, fix in enumerate(found.fixes) if fix is None] == [0, 3]
+    assert found.matchings[0].route.depart_at.timestamp() == 10
+
+
+def damaged_gpx(town):
+    """A track whose points on lines 4 and 6 are bad, and a route."""
+    track = [
+        f'<trkpt lat="{lat}" lon="{lon}"><time>2026-05-04T06:00:{10 * at:02}Z</time></trkpt>'
+        for at, (lon, lat) in enumerate(along(town, "12", 100))
+    ]
+    track[1] = track[1].split("<time>")[0] + "</trkpt>"
+    track[3] = track[3].replace('lat="', 'lat="north')
+    route = (f'<rtept lat="{lat}" lon="{lon}"/>' for lon, lat in along(town, "45", 100))
+    return "\n".join(
+        ["<gpx>", "<trk><trkseg>", *track, "</trkseg></trk><rte>", *route, "</rte></gpx>"]
+    )
+
+
+def test_the_command_skips_bad_fixes_and_names_their_lines(ladder, cli, tmp_path):
+    save(ladder.router.network, tmp_path / "net")
+    (tmp_path / "a.gpx").write_text(damaged_gpx(ladder))
+    done = cli("match", tmp_path / "net", tmp_path / "a.gpx")
+    assert [row[:19] for row in done.out.splitlines()[1:]] == [
+        "track 1,4,4,1,500.0",
+        "route 1,6,6,1,500.0",
+    ]
+    assert [line.split(":")[0].strip() for line in done.err.splitlines()] == [
+        "Skipped 2 of 12 fixes",
+        "line 4",
+        "line 6",
+    ]
+    rows = [
+        f"{1_800_000_000 + 10 * at},{lon},{lat}"
+        for at, (lon, lat) in enumerate(along(ladder, "12", 100))
+    ]
+    (tmp_path / "a.csv").write_text(
+        "\n".join(["time,lon,lat", *rows[:3], "", "soon,1,2", *rows[3:]])
+    )
+    done = cli("match", tmp_path / "net", tmp_path / "a.csv")
+    assert ",6,6,1,500.0" in done.out
+    assert "line 6: " in done.err
+    (tmp_path / "a.csv").write_text("lon,lat\n13.4,952\n")
+    assert "line 2" in cli("match", tmp_path / "net", tmp_path / "a.csv", code=1).err
+
+
+def test_the_service_takes_gpx_as_the_body_or_as_a_field(ladder):
+    client, gpx = query_client(ladder.router), damaged_gpx(ladder)
+    for form in (
+        {"content": gpx.encode("utf-16"), "headers": {"Content-Type": "text/xml"}},
+        {"content": gpx, "headers": {"Content-Type": "application/gpx+xml"}},
+        {"json": {"gpx": gpx}},
+    ):
+        body = client.post("/v1/match", **form).json()
+        assert [(one["track"], one["nodes"]) for one in body["matchings"]] == [
+            ("track 1", [2, 3]),
+            ("route 1", [6, 7]),
+        ]
+        assert (body["skipped"], [one["line"] for one in body["problems"]]) == (2, [4, 6])
+    for text, cause in (
+        (gpx[:-9], "cut or malformed"),
+        ("<gpx/>", "no fixes"),
+        ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx/>', "entities"),
+    ):
+        answer = client.post("/v1/match", json={"gpx": text})
+        assert (answer.is_client_error, cause in answer.text) == (True, True)
+    elsewhere = client.post("/v1/route", content=b"\xff<", headers={"Content-Type": "text/xml"})
+    assert elsewhere.status_code == 422
+
+
+def test_95_percent_of_portos_taxi_trips_match_in_one_piece(shared):
+    router = Router(prepare(read_osm(shared / "data" / "osm" / "porto_portugal.osm.pbf")))
+    file = shared / "data" / "trips" / "porto-fixes.csv.gz"
+    pieces = [
+        len(router.match(fixes.lonlat, fixes.time_s).matchings)
+        for fixes in read_traces(file, router.network.calendar.zone, TableOptions()).values()
+        if len(fixes.line) > 1
+        and np.diff(router.snapper.candidates(fixes.lonlat, 200, 1).first).all()
+    ]
+    assert len(pieces) > 1400
+    assert pieces.count(1) >= 0.95 * len(pieces)

@@ -191,6 +191,6 @@ def test_a_download_that_overpass_broke_off_is_refused(town, tmp_path):
         (tmp_path / "map.osm").write_text(text)
         return read_osm(tmp_path / "map.osm")
 
-    with pytest.raises(FileError, match="incomplete.*Query run out of memory"):
+    with pytest.raises(FileError, match=r"incomplete.*Query run out of memory"):
         with_remark("runtime error: Query run out of memory")
     assert with_remark("runtime remark: Timeout is 180").roads.link_count

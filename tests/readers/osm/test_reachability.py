@@ -1,6 +1,7 @@
 """On real maps, there is a route wherever a plain search of the file finds a way."""
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 import osmium
@@ -8,6 +9,7 @@ import pytest
 from scipy.sparse import csgraph, csr_array
 
 from tests.real_maps import MAPS
+from tidepath.errors import NoRouteError
 
 CLASSES = "motorway trunk primary secondary tertiary unclassified residential living_street service"
 USABLE = ("yes", "permissive", "designated", "destination", "private", "customers", "delivery")
@@ -19,7 +21,7 @@ def admits_cars(tags):
 
 
 def plain_graph(path):
-    """Places, and which lead to which: by one-ways, access and barriers, with every turn allowed."""
+    """Places, and which lead to which: by one-ways, access and barriers, but no turn rules."""
     blocked, number, places, steps = set(), {}, [], []
     tagged = osmium.filter.KeyFilter("highway", "barrier")
     for item in osmium.FileProcessor(path).with_locations().with_filter(tagged):
@@ -44,11 +46,16 @@ def plain_graph(path):
 
 
 def joined_and_routed(router, path):
+    """For each pair of 200 places, whether a plain search joins them, and whether Tidepath does."""
     places, graph = plain_graph(path)
     chosen = np.random.default_rng(20).choice(len(places), 200, replace=False)
     reached = (csgraph.breadth_first_order(graph, one, return_predecessors=False) for one in chosen)
     joined = np.array([np.isin(chosen, nodes) for nodes in reached])
-    return joined, np.isfinite(router.matrix(places[chosen].tolist()).durations_s)
+    routed = np.isfinite(router.matrix(places[chosen].tolist()).durations_s)
+    for pair in np.argwhere(joined & ~routed):  # a route can stay on an island; a matrix cannot
+        with suppress(NoRouteError):
+            routed[tuple(pair)] = bool(router.route(*places[chosen[pair]]))
+    return joined, routed
 
 
 @pytest.mark.parametrize("name", MAPS)

@@ -7,6 +7,7 @@ from tidepath.queries.directions.junctions import Arm, Junction
 from tidepath.queries.directions.maneuvers import (
     SHARP,
     Decision,
+    Maneuver,
     at_junction,
     decide,
     modifier_of,
@@ -79,14 +80,17 @@ def _whole_turn(
         net = first._replace(onto=onto, bearing_after=onto.bearing, leaves=None)
         if abs(net.angle) > SHARP and _is_way_back(first.came, onto):
             return net._replace(maneuver="continue", modifier="uturn"), at
-        if then and junction.choices and span_m > ONE_JUNCTION_M:
+        has_choice = any(
+            junction.bend(arm) < max(90, junction.bend(onto)) for arm in junction.choices
+        )
+        if then and has_choice and span_m > ONE_JUNCTION_M:
             break
         ends_lane = (
             on_lane and lane.is_ramp and not (lane.is_highway or onto.is_ramp or first.came.is_ramp)
         )
         is_second = then and then.maneuver in _TURNS and span_m <= ONE_JUNCTION_M
         if (is_second or ends_lane) and _add_up(first, then, net.angle):
-            kind = first.maneuver if first.maneuver == "end of road" else "turn"
+            kind: Maneuver = first.maneuver if first.maneuver == "end of road" else "turn"
             kind = "continue" if onto.is_same_road(first.came) else kind
             whole, end = net._replace(maneuver=kind, modifier=modifier_of(net.angle)), at
         elif then:

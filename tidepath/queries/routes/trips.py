@@ -1,6 +1,7 @@
 """Routes a trip leg by leg: each leg starts when the one before it ends."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -68,6 +69,22 @@ def plan_trip(
     return Route(
         tuple(without_gaps(traffic, legs[::-1]) if backward else legs), traffic.version, settled
     )
+
+
+def plan_or_stay_on_island(
+    plan: Callable[[list[Location]], Route],
+    places: list[Location],
+    on_island: Callable[[], list[Location]],
+) -> Route:
+    """Snapping may move one place off a small island and leave another. Then none is moved."""
+    try:
+        return plan(places)
+    except NoRouteError:
+        unmoved = on_island()
+        if any(one.lonlat != other.lonlat for one, other in zip(places, unmoved, strict=True)):
+            with suppress(NoRouteError):
+                return plan(unmoved)
+        raise
 
 
 def without_gaps(traffic: Traffic, legs: list[Leg]) -> list[Leg]:

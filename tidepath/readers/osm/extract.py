@@ -193,7 +193,7 @@ def _apply_rules(
             rule = rules[tags] = rule_of(_parse_tags(tags))
         has_geometry = "," in line.rest[0]
         if isinstance(rule, Dropped):
-            report[rule.count] += 1
+            report[rule.reason] += 1
             if rule.looks_like and has_geometry:
                 closed.append((line, rule.looks_like))
         elif has_geometry:

@@ -85,7 +85,7 @@ def _has_marks(path: Path) -> bool:
 
 def _read_marks(source: Path, path: Path) -> set[ObjectKey]:
     """The deleted objects. Refuses an answer that Overpass broke off, which is valid XML."""
-    deleted, remarks = set(), list[str]()
+    deleted, remarks = set[ObjectKey](), list[str]()
 
     def note(element: str, attributes: dict[str, str]) -> None:
         parser.CharacterDataHandler = remarks.append if element == "remark" else None

@@ -63,7 +63,7 @@ class WayRule(NamedTuple):
 class Dropped(NamedTuple):
     """A way that no car may use."""
 
-    count: str  # its entry in the import's report
+    reason: str  # its entry in the import's report
     looks_like: RoadClass  # UNKNOWN if no driver would take it for a road
 
 

@@ -142,4 +142,4 @@ def test_no_mixture_of_odd_values_gives_a_server_error(send, town):
         answer = send(town.router, url)
         assert answer.status_code in (200, 400), url
         codes.add(answer.json()["code"])
-    assert codes >= {"Ok", "NoRoute", "NoSegment", "NoMatch", "InvalidOptions", "InvalidQuery"}
+    assert codes >= {"Ok", "NoSegment", "NoMatch", "InvalidOptions", "InvalidQuery"}
