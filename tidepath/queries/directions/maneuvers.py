@@ -148,7 +148,7 @@ def _carries_on(came: Arm, one: Arm, other: Arm) -> bool:
 def _onto_ramp(junction: Junction, rivals: list[Arm]) -> Decision | None:
     came, taken = junction.came, junction.taken
     through = [
-        junction.angle(arm) for arm in rivals if not arm.is_ramp and junction.bend(arm) < SHARP
+        junction.angle(arm) for arm in rivals if not arm.is_ramp and junction.bend(arm) < SLIGHT
     ]
     if came.is_highway and through and junction.bend(taken) < SLIGHT:
         return decide(junction, "off ramp", _slight(junction.angle(taken) - min(through, key=abs)))

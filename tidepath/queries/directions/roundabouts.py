@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from tidepath.network.roads import LinkFlag, Roads
 from tidepath.queries.directions.junctions import Arm, Junction
 from tidepath.queries.directions.maneuvers import (
+    SLIGHT,
     Decision,
     Modifier,
     Roundabout,
@@ -30,10 +31,9 @@ def at_roundabout(roads: Roads, junctions: Sequence[Junction], at: int) -> Decis
         return None
     outside, name = _outside(junction, ring), _own_name(ring, junction)
     if not junction.taken.is_ring:  # the exit shares its node with the entry
-        if (
-            junction.turns_back
-            or (junction.angle(junction.taken) - junction.angle(ring)) * outside <= 0
-        ):
+        is_downstream = (junction.angle(junction.taken) - junction.angle(ring)) * outside > 0
+        is_from_the_middle = junction.angle(ring) * outside < -SLIGHT
+        if junction.turns_back or is_from_the_middle or not is_downstream:
             return None
         number = 1 + _exits_beyond(junction, junction.taken, outside)
         return _told(junction, junction, number, name, _is_small(roads, ring.link))
