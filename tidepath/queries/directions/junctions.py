@@ -122,23 +122,30 @@ def junctions_of(network: Network, driven: Driven) -> list[Junction]:
             other = other._replace(neighbour=one.neighbour)
             junctions.append(Junction(at + 1, one, other, [], True, False, left))
             continue
-        by_node = _by_neighbour(leaving[at], entering[at], allowed[at])
-        back = by_node.pop(one.neighbour)
-        by_node.pop(other.neighbour, None)
-        others = [arm for arm in by_node.values() if not _overlies(roads, arm, other)] + closed[at]
-        junctions.append(Junction(at + 1, one, other, others, back.is_allowed, is_mini[at], left))
+        passed = one.neighbour, other.neighbour
+        roads_met = _other_roads(leaving[at], entering[at], allowed[at], passed)
+        others = [arm for arm in roads_met if not _overlies(roads, arm, other)] + closed[at]
+        may_turn_back = any(
+            arm.neighbour == one.neighbour and arm.link in allowed[at] for arm in leaving[at]
+        )
+        junctions.append(Junction(at + 1, one, other, others, may_turn_back, is_mini[at], left))
     return junctions
 
 
-def _by_neighbour(leaving: list[Arm], entering: list[Arm], allowed: list[int]) -> dict[int, Arm]:
-    """One arm for each road, though a two-way road is two links."""
-    arms = {arm.neighbour: arm._replace(leads_in=True) for arm in entering}
-    feeding = set(arms)
-    for arm in leaving:
-        arms[arm.neighbour] = arm._replace(
+def _other_roads(
+    leaving: list[Arm], entering: list[Arm], allowed: list[int], passed: tuple[int, int]
+) -> list[Arm]:
+    """One arm for each road but those to the nodes `passed`, though a two-way road is two links."""
+    feeding = {arm.neighbour: arm for arm in entering if arm.neighbour not in passed}
+    arms = [
+        arm._replace(
             leads_out=True, leads_in=arm.neighbour in feeding, is_allowed=arm.link in allowed
         )
-    return arms
+        for arm in {arm.neighbour: arm for arm in leaving if arm.neighbour not in passed}.values()
+    ]
+    for arm in arms:
+        feeding.pop(arm.neighbour, None)
+    return arms + [arm._replace(leads_in=True) for arm in feeding.values()]
 
 
 def _overlies(roads: Roads, arm: Arm, taken: Arm) -> bool:

@@ -87,6 +87,8 @@ def at_junction(junction: Junction) -> Decision | None:
         return None
     if junction.turns_back:
         return decide(junction, "continue", "uturn")
+    if not junction.others and came.is_ferry == taken.is_ferry:
+        return None
     rivals = [arm for arm in junction.choices if _competes(junction, arm)]
     if taken.is_ramp and not came.is_ramp and (ramp := _onto_ramp(junction, rivals)):
         return ramp
