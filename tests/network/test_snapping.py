@@ -120,7 +120,10 @@ def test_swapped_coordinates_are_pointed_out(city):
         city("A---B").router.route("52.5,13.4", "node:2")
 
 
-@pytest.mark.parametrize("tags", [{"tunnel": "yes"}, {"bridge": "yes"}, {"highway": "motorway"}])
+@pytest.mark.parametrize(
+    "tags",
+    [{"tunnel": "yes"}, {"bridge": "yes"}, {"highway": "motorway"}, {"highway": "trunk_link"}],
+)
 def test_an_end_of_a_trip_prefers_a_street_that_is_about_as_near(city, tags):
     town = city("A-------B\n|       |\n|       |\nD-------C", ways={"AB": tags | {"oneway": "no"}})
     router, (lon, north), (_, south) = town.router, town.lonlat("A"), town.lonlat("D")

@@ -45,7 +45,7 @@ _ROLE_MARKS = {
     "destination": REACHED_FROM_MAIN,
     "island": 0,  # of a trip that stays off the main part
 }
-# Marks beside those of `connections`. A street is no tunnel, bridge or motorway.
+# Marks beside those of `connections`. A street is no tunnel, bridge, ramp or motorway.
 _PUBLIC, _STREET = 4, 8
 _STREET_MARGIN_M = 25.0  # at most this much farther away, a street is about as near
 _ON_THE_LINE_M = 0.1
@@ -282,7 +282,7 @@ def _build_index(roads: Roads, turns: Turns | None) -> SegmentTree:
         marks[roads.link_class == RoadClass.FERRY] = 0
         is_street &= roads.link_class != RoadClass.MOTORWAY
     if len(roads.link_flags):
-        is_street &= roads.link_flags & (LinkFlag.TUNNEL | LinkFlag.BRIDGE) == 0
+        is_street &= roads.link_flags & (LinkFlag.TUNNEL | LinkFlag.BRIDGE | LinkFlag.RAMP) == 0
         marks[roads.link_flags & LinkFlag.RESTRICTED == 0] |= _PUBLIC
     marks[is_street] |= _STREET
     return segment_tree.build_tree(roads, marks)
