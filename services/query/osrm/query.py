@@ -38,8 +38,10 @@ class Point(NamedTuple):
 
     @property
     def place(self) -> object:
-        """Equal for points that differ only in their number."""
-        return self[1:]
+        """Equal for points that differ only in their number, or in a bearing that admits all."""
+        is_free = self.bearing is None or self.bearing_range == 180
+        heading = None if is_free else (self.bearing, self.bearing_range)
+        return self.lon, self.lat, heading, self.radius_m, self.approach
 
 
 @dataclass(frozen=True, eq=False)
