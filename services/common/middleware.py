@@ -95,13 +95,13 @@ class BodyLimit:
 
 
 class JsonBodies:
-    """Reads every POST as JSON, whatever type it claims: `curl -d` calls its body a form."""
+    """Reads every POST as JSON unless it claims to be XML: `curl -d` calls its body a form."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") == "POST":
+        if scope.get("method") == "POST" and b"xml" not in _header(scope, b"content-type"):
             MutableHeaders(scope=scope)["content-type"] = "application/json"
         await self._app(scope, receive, send)
 
