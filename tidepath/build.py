@@ -28,7 +28,7 @@ from tidepath.tables.reader import TableOptions
 
 RECIPE_FILE = "recipe.json"
 _RECIPE_VERSION = 1
-_BUILDING_PACKAGES = ("core", "functions", "network", "readers", "tables")
+_BUILDING_PACKAGES = ("core", "functions", "network", "readers", "referencing", "tables")
 
 
 @dataclass(frozen=True)

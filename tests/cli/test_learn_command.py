@@ -131,3 +131,23 @@ def test_a_few_trips_are_learned_and_build(cli, town, tmp_path):
     cli("build", town.file, "--profiles", out, "--out", tmp_path)
     route = tidepath.load(tmp_path).route(1, 3, depart_at="2027-03-02T08:10")
     assert route.duration_s == pytest.approx(400, rel=0.07)
+
+
+def test_a_gpx_round_trip_teaches_its_roads_though_it_is_no_trip(cli, town, tmp_path):
+    (west, lat), (east, _) = town.lonlat("A"), town.lonlat("C")
+    points = [
+        f'<trkpt lon="{east - abs(at - 20) / 20 * (east - west)}" lat="{lat}">'
+        f"<time>2027-03-02T07:{at // 3:02}:{at % 3 * 20:02}Z</time></trkpt>"
+        for at in range(41)
+    ]
+    (gpx := tmp_path / "a.gpx").write_text(
+        f"<gpx><trk><trkseg>{''.join(points)}</trkseg></trk></gpx>"
+    )
+    (zeros := tmp_path / "b.csv").write_text(f"vehicle,time,lon,lat\nv,{START},0,0\n")
+    out = tmp_path / "out.csv"
+    report = json.loads(cli("learn", town.folder, gpx, zeros, "--out", out, "--json").out)
+    assert (report["trips"], report["set_aside"]["round_trips"]) == (0, 1)
+    assert report["fixes_dropped"] == {"zeros": 1}
+    cli("build", town.file, "--profiles", out, "--out", tmp_path)
+    route = tidepath.load(tmp_path).route(1, 3, depart_at="2027-03-02T08:05")
+    assert route.duration_s == pytest.approx(400, rel=0.2)

@@ -1,23 +1,21 @@
 """Tidepath's own table of typical traffic: a row per road, day type and breakpoint."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I64, Bools
-from tidepath.errors import FileError
-from tidepath.functions.batch import DAY_S, Functions, pack
+from tidepath.compiled.arrays import F32, F64
+from tidepath.functions.batch import Functions
 from tidepath.network.dataset import TrafficOrigin
 from tidepath.readers.common.options import KMH_PER_MPH, MAX_LINK_S, MAX_SPEED_KMH
 from tidepath.readers.profiles import fade_columns
-from tidepath.readers.profiles.day_names import DAY_GROUPS, parse_day_group
+from tidepath.readers.profiles.breakpoints import breakpoints_in, daily_functions
+from tidepath.readers.profiles.day_names import DAY_GROUPS
 from tidepath.readers.profiles.layers import TRUST, Layer, Layers
+from tidepath.readers.profiles.patterns import Patterns
 from tidepath.readers.profiles.road_keys import KeyIndex, Keys, read_keys, road_columns
-from tidepath.tables.dates import parse_clock
 from tidepath.tables.reader import NO_ID, Rows, Table
 from tidepath.tables.writer import write_table
 
@@ -134,7 +132,7 @@ def add_own_table(table: Table, layers: Layers) -> None:
         raise table.header_error(f"{other} does not go with {value}; give {floor}")
     days = "day" if table.has("day") and not table.has("day_type") else "day_type"
     parts, origins, trip_spread = [], set(), 0.0
-    patterns, fades = _Patterns(days), fade_columns.FadeRows()
+    patterns, fades = Patterns(days), fade_columns.FadeRows()
     for rows in table.chunks():
         _check_version(rows)
         if len(rows := patterns.take(rows)) == 0:
@@ -149,7 +147,7 @@ def add_own_table(table: Table, layers: Layers) -> None:
         if table.has("pattern"):
             parts.append((rows.lines, key * len(DAY_GROUPS), np.zeros(len(key)), *measures))
         else:
-            parts.append((rows.lines, *_breakpoints(rows, key, days), *measures))
+            parts.append((rows.lines, *breakpoints_in(rows, key, days), *measures))
         fades.add(rows, key)
         if table.has("trip_spread"):
             trip_spread = np.fmax.reduce(
@@ -164,7 +162,7 @@ def add_own_table(table: Table, layers: Layers) -> None:
     if table.has("pattern"):
         functions, day_function = patterns.of_roads(table, lines, key)
     else:
-        functions, day_function = _functions(table, lines, series, time_s, values)
+        functions, day_function = daily_functions(table, lines, series, time_s, values)
     key_floor, key_spread = np.full((2, len(index)), np.nan)
     np.fmin.at(key_floor, key, floors)
     np.fmax.at(key_spread, key, spreads)
@@ -183,61 +181,6 @@ def add_own_table(table: Table, layers: Layers) -> None:
     layers.add(layer)
 
 
-class _Patterns:
-    """Shapes that many roads share. A row with a `factor` is a breakpoint of its `pattern`."""
-
-    def __init__(self, days: str) -> None:
-        self._days = days
-        self._numbers: dict[str, int] = {}
-        self._points: list[tuple[I64, I64, F64, F64]] = []
-        self._of_rows: list[I64] = []
-
-    def take(self, rows: Rows) -> Rows:
-        """Keep the patterns' own rows, and return those of roads."""
-        if not rows.table.has("pattern"):
-            return rows
-        rows.reject(~rows.given("pattern"), "pattern is missing")
-        names = rows.texts("pattern")
-        pattern = np.array([self._numbers.setdefault(one, len(self._numbers)) for one in names])
-        is_point = rows.given("factor")
-        if len(own := _some(rows, is_point)):
-            factor = own.numbers("factor", False, 0.001, 1000)
-            self._points.append(
-                (own.lines, *_breakpoints(own, pattern[is_point], self._days), factor)
-            )
-        self._of_rows.append(pattern[~is_point])
-        return _some(rows, ~is_point)
-
-    def of_roads(self, table: Table, lines: I64, key: I64) -> tuple[Functions, I64]:
-        """As `_functions`, given the line and the road of each of the roads' rows."""
-        if len(again := np.flatnonzero(key != np.arange(len(key)))):
-            raise FileError(table.name, "this road has a pattern already", int(lines[again[0]]))
-        pattern = np.concatenate(self._of_rows)
-        functions, known = pack([]), np.empty((0, 7), np.int64)
-        if self._points:
-            functions, known = _functions(
-                table, *map(np.concatenate, zip(*self._points, strict=True))
-            )
-        days = np.full((len(self._numbers), 7), -1, np.int64)
-        days[: len(known)] = known
-        if len(lacking := np.flatnonzero((days[pattern] < 0).all(axis=1))):
-            raise FileError(
-                table.name, "no row gives a factor for this pattern", int(lines[lacking[0]])
-            )
-        return functions, days[pattern]
-
-
-def _some(rows: Rows, kept: Bools) -> Rows:
-    cells = {name: list(compress(rows.cells(name), kept)) for name in rows.table.positions}
-    return Rows(rows.table, rows.lines[kept], cells)
-
-
-def _breakpoints(rows: Rows, owner: I64, days: str) -> tuple[I64, F64]:
-    """Each row's series, which is its owner and its group of days, and its time of day."""
-    group = np.array(rows.parsed(days, parse_day_group, 0, True))
-    return owner * len(DAY_GROUPS) + group, _times_of_day(rows)
-
-
 def _check_version(rows: Rows) -> None:
     newer = rows.numbers("version", True) > VERSION
     rows.reject_cells(newer, "version", f"is newer than {VERSION}; upgrade Tidepath")
@@ -249,32 +192,3 @@ def _origins(rows: Rows) -> set[str]:
         ~np.isin(origins, _ORIGINS), "origin", f"is not one of {', '.join(TRUST[::-1])}"
     )
     return set(origins)
-
-
-def _times_of_day(rows: Rows) -> F64:
-    name = "time_of_day" if rows.table.has("time_of_day") else "hour"
-    if not rows.table.has(name):
-        return np.zeros(len(rows))
-    if name == "hour" and ":" not in rows.cells(name)[0]:
-        return 3600 * rows.numbers(name, False, 0, 24) % DAY_S
-    return np.array(rows.parsed(name, parse_clock, math.nan), np.float64) % DAY_S
-
-
-def _functions(
-    table: Table, lines: I64, series: I64, time_s: F64, values: F64
-) -> tuple[Functions, I64]:
-    """A function per road and group of days, and which one each road has on each weekday."""
-    order = np.lexsort((time_s, series))
-    repeats = (np.diff(series[order], prepend=-1) == 0) & (np.diff(time_s[order], prepend=-1) == 0)
-    if (clash := repeats & (np.diff(values[order], prepend=-1) != 0)).any():
-        earlier, later = lines[order[clash.argmax() - 1 :][:2]].tolist()
-        cause = f"line {earlier} gives another value for the same road, day_type and time_of_day"
-        raise FileError(table.name, ". ".join(filter(None, [cause, table.unused_note()])), later)
-    order = order[~repeats]
-    distinct, starts = np.unique(series[order], return_index=True)
-    key, group = np.divmod(distinct, len(DAY_GROUPS))
-    day_function = np.full((key[-1] + 1, 7), -1, np.int64)
-    for at, days in enumerate(DAY_GROUPS.values()):
-        own = np.flatnonzero(group == at)[:, None]
-        day_function[key[own], days] = own
-    return Functions(np.append(starts, len(order)), time_s[order], values[order]), day_function

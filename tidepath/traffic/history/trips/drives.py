@@ -8,6 +8,7 @@ import numpy as np
 
 from tidepath.compiled.arrays import F32, F64, I32, I64, Bools, offsets
 from tidepath.core.network import Network
+from tidepath.errors import LimitError
 from tidepath.network.snapping import Snapper
 from tidepath.queries.matching.matcher import (
     DEFAULT_ACCURACY_M,
@@ -22,7 +23,7 @@ from tidepath.traffic.history.trips.traces import Traces
 
 _PIECE_S = 60.0  # of a trace: long enough for the error of its two fixes to matter little
 _LEAST_PIECE_M = 30.0
-_FIXES_AT_A_TIME = 20_000
+_FIXES_AT_A_TIME = 5000
 
 
 class Drives(NamedTuple):
@@ -101,9 +102,12 @@ def pieces_of(
             0, WORST_ACCURACY_M
         )
         time_s, starts = fixes["time_s"].copy(), np.diff(trip, prepend=-1) != 0
-        matched = match_fixes(
-            network, snapper, Fixes(fixes["lonlat"].copy(), time_s, accuracy_m, starts)
-        )
+        try:
+            matched = match_fixes(
+                network, snapper, Fixes(fixes["lonlat"].copy(), time_s, accuracy_m, starts)
+            )
+        except LimitError:  # too far apart to tell the roads; their trips still count by their ends
+            continue
         time_s, trip = time_s[matched.fix], trip[matched.fix]
         # A piece runs from a fix that opens it to the next such fix, unless the matching restarts.
         opens = matched.starts | (np.diff(time_s // _PIECE_S, prepend=0) != 0)

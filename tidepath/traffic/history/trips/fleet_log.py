@@ -14,9 +14,10 @@ from tidepath.errors import FileError, InputError
 from tidepath.network.roads import distances_m
 from tidepath.progress import Progress, silent
 from tidepath.readers import traces, trip_logs
+from tidepath.readers.gpx import read_gpx
 from tidepath.readers.traces import FixTable
 from tidepath.readers.trip_logs import TRIP, Trips
-from tidepath.tables.reader import Rows, Table, TableOptions, open_table
+from tidepath.tables.reader import Header, Rows, TableOptions, open_table
 from tidepath.tables.streams import open_text
 from tidepath.traffic.history.trips.traces import FASTEST_M_S, Traces, by_vehicle, cut_into_trips
 
@@ -146,10 +147,12 @@ class FleetLog:
 
     def _fixes(self, path: Path) -> Iterator[FixTable]:
         if self._is_gpx(path):
-            for track in traces.read_traces(path, self._zone, self._options.table).values():
-                if np.isnan(track.time_s).all():
+            rows = read_gpx(path, str(path))
+            for track in traces.traces_in(rows, self._zone).values():
+                if np.isnan(track.time_s).any():
                     raise FileError(path, "its points have no times")
-                yield track.where(~np.isnan(track.time_s))
+                yield track
+            self._count_problems(rows.table, path)
             return
         vehicles: dict[str, int] = {}
         for rows in self._chunks(path, traces.COLUMNS, traces.ALIASES):
@@ -167,7 +170,7 @@ class FleetLog:
                     raise FileError(path, table.ambiguity.reason, table.ambiguity.line)
             self._count_problems(table, path)
 
-    def _count_problems(self, table: Table, path: Path) -> None:
+    def _count_problems(self, table: Header, path: Path) -> None:
         self._rejected += table.rejected
         self._problems += [FileError(path, reason, line) for line, reason in table.problems]
         self._unread_columns |= dict.fromkeys(table.first_unused())
