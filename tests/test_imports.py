@@ -11,8 +11,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors progress moved",
     "compiled times",
-    "functions tables",
-    "network.time",
+    "functions tables rules",
+    "network.time readers.osm.tags",
     "network",
     "core readers.common referencing",
     "search readers.profiles",

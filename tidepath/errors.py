@@ -89,6 +89,22 @@ class WindowError(NoRouteError):
         return {"window": self.window, "earliest_arrival": self.earliest_arrival}
 
 
+class RuleError(NoRouteError):
+    """A trip that a rule of the map leaves without a route, for this vehicle."""
+
+    def __init__(
+        self, message: str, rule: str, way_id: int | None, location: tuple[float, float] | None
+    ) -> None:
+        super().__init__(message)
+        self.rule = rule
+        self.way_id = way_id
+        self.location = location
+
+    @property
+    def facts(self) -> dict[str, object]:
+        return {"rule": self.rule, "way_id": self.way_id, "location": self.location}
+
+
 class UnavailableError(TidepathError):
     """The work cannot be done now, and may succeed later."""
 

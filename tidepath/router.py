@@ -5,7 +5,7 @@ import threading
 from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -31,6 +31,8 @@ from tidepath.queries.routes.trips import (
     stop_times,
 )
 from tidepath.queries.tiles.layers import Tiles
+from tidepath.rules.vehicle import VehicleOptions, vehicle_for
+from tidepath.search.exemptions import needs_of
 from tidepath.search.fastest import Algorithm
 from tidepath.search.space import Spaces
 from tidepath.times import Time, parse_time, parse_trip_time
@@ -101,12 +103,17 @@ class Router:
         to_bearing: float | None = None,
         bearing_range: float = DEFAULT_BEARING_RANGE,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> Route:
         """The fastest route from `depart_at`, or the latest one that meets `arrive_by`.
 
         `stop_s` is the time spent at each via point, or one time for all. With `k` above 1 the
         search is quicker, and the route takes at most `k` times as long as the best.
+
+        This query and the others take `vehicle` ("car", "van" or "truck"), `height_m`, `width_m`,
+        `length_m`, `weight_t`, `hazmat`, `avoid` and `avoid_areas`.
         """
+        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
         check_search(algorithm, k)
         if isinstance(via, str):
             raise InputError(f"via must be a list of places, such as [{via[:60]!r}]")
@@ -125,7 +132,7 @@ class Router:
         def plan(places: list[Location]) -> Route:
             with self.spaces.borrowed() as space:
                 return plan_trip(
-                    self.traffic,
+                    traffic,
                     space,
                     places,
                     stops_s,
@@ -147,6 +154,7 @@ class Router:
         distances: bool = True,
         traffic: Traffic | None = None,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> Matrix:
         """What `route` gives for each source and each target, which are the sources by default.
 
@@ -158,7 +166,8 @@ class Router:
             raise InputError("this traffic belongs to another router's network")
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
         stops = locate_stops(partial(self.locate, radius_m=radius_m), sources, targets)
-        query = MatrixQuery(traffic or self.traffic, self.spaces, *stops, time, backward, distances)
+        traffic = (traffic or self.traffic).for_vehicle(vehicle_for(vehicle))
+        query = MatrixQuery(traffic, self.spaces, *stops, time, backward, distances)
         return query.answer()
 
     def departures(
@@ -169,12 +178,14 @@ class Router:
         earliest: Time | None = None,
         latest: Time | None = None,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> Departures:
         """The travel time of every departure from `earliest` (now) to `latest` (a day later)."""
         window = parse_window(earliest, latest, self.network.calendar.zone)
         start, end = self._ends(origin, destination, radius_m)
+        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
         with self.spaces.borrowed() as space:
-            return find_departures(self.traffic, space, start, end, window)
+            return find_departures(traffic, space, start, end, window)
 
     def isochrone(
         self,
@@ -185,6 +196,7 @@ class Router:
         depart_at: Time | Sequence[Time] | None = None,
         arrive_by: Time | Sequence[Time] | None = None,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "Isochrones":
         """Where trips of so many minutes lead from `origin`, or come from to `destination`."""
         from tidepath.queries.isochrones import (
@@ -196,7 +208,11 @@ class Router:
             raise InputError("give one place: either from (the origin) or to (the destination)")
         inbound = origin is None
         place = self.locate(given[0], "destination" if inbound else "origin", radius_m=radius_m)
-        return find_isochrones(self.traffic, place, inbound, minutes, depart_at, arrive_by)
+        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
+        with self.spaces.borrowed() as space:
+            needs = needs_of(traffic, space, *((None, place) if inbound else (place, None)))
+        traffic = traffic.exempting(needs.exempt)
+        return find_isochrones(traffic, place, inbound, minutes, depart_at, arrive_by)
 
     def match(
         self,
@@ -262,6 +278,7 @@ class Router:
         method: "Method" = "branch_and_bound",
         budget_s: float = 1.0,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "RobustRoute":
         """The route that can lose least to the best in hindsight, leaving `earliest` to `latest`.
 
@@ -270,7 +287,7 @@ class Router:
         """
         from tidepath.planning.robust.route import robust_route
 
-        trip = self._trip(origin, destination, radius_m)
+        trip = self._trip(origin, destination, radius_m, vehicle)
         return robust_route(trip, earliest, latest, deviations, spread, intervals, method, budget_s)
 
     def ranked_routes(
@@ -288,6 +305,7 @@ class Router:
         cost_per_km: float = 0.0,
         budget_s: float = 1.0,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "RankedRoutes":
         """The best routes when link times are random, with their fitted spread or else `spread`.
 
@@ -296,7 +314,7 @@ class Router:
         from tidepath.planning.prices import prices
         from tidepath.planning.ranked.route import ranked_routes
 
-        trip = self._trip(origin, destination, radius_m)
+        trip = self._trip(origin, destination, radius_m, vehicle)
         costs = prices(self.network, cost_per_s, cost_per_km)
         return ranked_routes(
             trip, depart_at, count, deadline, criterion, max_overlap, spread, costs, budget_s
@@ -316,6 +334,7 @@ class Router:
         step_s: float | None = None,
         budget_s: float = 1.0,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "ScheduledRoute":
         """The cheapest route and schedule that keeps to the windows, ready from `depart_at`.
 
@@ -324,7 +343,7 @@ class Router:
         from tidepath.planning.prices import prices
         from tidepath.planning.scheduled.route import scheduled_route
 
-        trip = self._trip(origin, destination, radius_m)
+        trip = self._trip(origin, destination, radius_m, vehicle)
         # The trip's ends are snapped by their roles, and their windows must lie with them.
         ends = {place_key(origin): trip.origin, place_key(destination): trip.destination}
         return scheduled_route(
@@ -339,10 +358,14 @@ class Router:
             budget_s,
         )
 
-    def _trip(self, origin: Place, destination: Place, radius_m: float) -> "Trip":
+    def _trip(
+        self, origin: Place, destination: Place, radius_m: float, vehicle: VehicleOptions
+    ) -> "Trip":
         from tidepath.planning.trip import Trip
 
-        return Trip(self.traffic, self.spaces, *self._ends(origin, destination, radius_m))
+        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
+        trip = Trip(traffic, self.spaces, *self._ends(origin, destination, radius_m))
+        return trip.calling_at([])
 
     def _ends(
         self, origin: Place, destination: Place, radius_m: float

@@ -8,6 +8,8 @@ import typer
 
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import TIME, FromOption, Geometry, RadiusOption, ToOption
+from tidepath.cli.vehicle_options import takes_vehicle
+from tidepath.rules.vehicle import VehicleOptions
 
 if TYPE_CHECKING:
     from tidepath.queries.departures import Departures
@@ -16,6 +18,7 @@ _CHART_ROWS = 24
 _BAR_WIDTH = 40
 
 
+@takes_vehicle
 def departures(
     folder: NetworkArgument,
     origin: FromOption,
@@ -29,13 +32,15 @@ def departures(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the body of /v1/departures.")
     ] = False,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Find the best time to leave, and the travel time of every departure in a window."""
     from tidepath.queries.routes.route import to_json
     from tidepath.router import load
 
     found = load(folder).departures(
-        origin, destination, earliest=earliest, latest=latest, radius_m=radius_m
+        origin, destination, earliest=earliest, latest=latest, radius_m=radius_m, **vehicle
     )
     print(to_json(found.body(geometry)).decode() if as_json else "\n".join(_summary(found)))
 

@@ -7,10 +7,13 @@ import typer
 
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import TIME, OptionalFrom, OptionalTo, RadiusOption
+from tidepath.cli.vehicle_options import takes_vehicle
+from tidepath.rules.vehicle import VehicleOptions
 
 _SERIES = f"{TIME} Repeat it for a series."
 
 
+@takes_vehicle
 def isochrone(
     folder: NetworkArgument,
     minutes: Annotated[list[float], typer.Option(help="The longest trip. Repeatable.")],
@@ -23,6 +26,8 @@ def isochrone(
         Path | None,
         typer.Option(metavar="FILE", help="Write the GeoJSON here, and list the areas."),
     ] = None,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Print the areas within so many minutes from a place, or to it, as GeoJSON."""
     from tidepath.queries.routes.route import to_json
@@ -36,6 +41,7 @@ def isochrone(
         depart_at=depart_at,
         arrive_by=arrive_by,
         radius_m=radius_m,
+        **vehicle,
     )
     geojson = to_json(found.body()).decode()
     if out is None:

@@ -19,8 +19,10 @@ from tidepath.cli.options import (
 )
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import PLACE, RadiusOption, TimeOption
+from tidepath.cli.vehicle_options import takes_vehicle
 from tidepath.errors import InputError
 from tidepath.progress import Progress, silent
+from tidepath.rules.vehicle import VehicleOptions, vehicle_for
 from tidepath.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ class _Side(NamedTuple):
     labels: Sequence[str | int]
 
 
+@takes_vehicle
 def matrix(
     folder: NetworkArgument,
     sources: Annotated[Path | None, typer.Option(metavar="FILE", help=_FILE)] = None,
@@ -58,6 +61,8 @@ def matrix(
     column: ColumnOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Write the travel time and distance from each source to each target."""
     from tidepath.queries.matrix import MatrixQuery, check_size, locate_stops
@@ -79,7 +84,8 @@ def matrix(
     router = load(folder)
     time, by_arrival = parse_trip_time(depart_at, arrive_by, router.network.calendar.zone)
     stops = locate_stops(partial(router.locate, radius_m=radius_m), rows.places, columns.places)
-    query = MatrixQuery(router.traffic, router.spaces, *stops, time, by_arrival, distances)
+    traffic = router.traffic.for_vehicle(vehicle_for(vehicle))
+    query = MatrixQuery(traffic, router.spaces, *stops, time, by_arrival, distances)
     header = ["source", "target", "duration_s", *["distance_m"] * distances]
     if as_json:
         print(to_json(query.answer().body()).decode())

@@ -8,7 +8,9 @@ import typer
 from tidepath.cli.route import summary
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import FromOption, Geometry, RadiusOption, TimeOption, ToOption
+from tidepath.cli.vehicle_options import takes_vehicle
 from tidepath.errors import InputError
+from tidepath.rules.vehicle import VehicleOptions
 
 if TYPE_CHECKING:
     from tidepath.planning.scheduled.window import Window
@@ -22,6 +24,7 @@ BudgetOption = Annotated[float, typer.Option(help="How long to search.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the body of the HTTP route.")]
 
 
+@takes_vehicle
 def robust(
     folder: NetworkArgument,
     origin: FromOption,
@@ -35,6 +38,8 @@ def robust(
     radius_m: RadiusOption = 5000,
     geometry: Geometry = "geojson",
     as_json: AsJson = False,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Find the route that can lose least to the best in hindsight, for a span of departures."""
     from tidepath.router import load
@@ -49,6 +54,7 @@ def robust(
         method=method,
         budget_s=budget_s,
         radius_m=radius_m,
+        **vehicle,
     )
     if as_json:
         _print_json(found.body(geometry))
@@ -59,6 +65,7 @@ def robust(
     print(_proof(found.optimal, f"no route has less regret than {found.bound_s:.1f} s"))
 
 
+@takes_vehicle
 def ranked(
     folder: NetworkArgument,
     origin: FromOption,
@@ -77,6 +84,8 @@ def ranked(
     radius_m: RadiusOption = 5000,
     geometry: Geometry = "geojson",
     as_json: AsJson = False,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Rank routes by expected time, expected cost or the chance to meet a deadline."""
     from tidepath.router import load
@@ -94,6 +103,7 @@ def ranked(
         cost_per_km=cost_per_km,
         budget_s=budget_s,
         radius_m=radius_m,
+        **vehicle,
     )
     if as_json:
         _print_json(found.body(geometry))
@@ -114,6 +124,7 @@ def ranked(
     print(_proof(found.optimal, f"no other route does better than {found.bound:.6g}"))
 
 
+@takes_vehicle
 def scheduled(
     folder: NetworkArgument,
     origin: FromOption,
@@ -143,6 +154,8 @@ def scheduled(
     radius_m: RadiusOption = 5000,
     geometry: Geometry = "geojson",
     as_json: AsJson = False,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Find the cheapest route and schedule within time windows."""
     from tidepath.router import load
@@ -161,6 +174,7 @@ def scheduled(
         step_s=step_s,
         budget_s=budget_s,
         radius_m=radius_m,
+        **vehicle,
     )
     if as_json:
         _print_json(found.body(geometry))

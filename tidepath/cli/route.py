@@ -1,6 +1,7 @@
 """`tidepath route`"""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -9,12 +10,15 @@ import typer
 from tidepath.cli.options import ColumnOption, DecimalOption, EncodingOption, table_options
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import Geometry, OptionalFrom, OptionalTo, RadiusOption, TimeOption
+from tidepath.cli.vehicle_options import takes_vehicle
 from tidepath.errors import InputError
+from tidepath.rules.vehicle import VehicleOptions, vehicle_for
 
 if TYPE_CHECKING:
     from tidepath.queries.routes.route import Route
 
 
+@takes_vehicle
 def route(
     folder: NetworkArgument,
     origin: OptionalFrom = None,
@@ -42,6 +46,8 @@ def route(
     column: ColumnOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Find the fastest route, or one for each row of a table."""
     from tidepath.queries.routes.route import to_json
@@ -54,7 +60,7 @@ def route(
             raise InputError("--batch takes places and times from its table, and prints CSV")
         file = sys.stdin.buffer.read() if str(batch) == "-" else batch
         options = table_options(column, None, decimal, encoding)
-        rows = route_batch(load(folder), file, algorithm, k, options)
+        rows = route_batch(load(folder), file, algorithm, k, options, vehicle_for(vehicle))
         write_table(sys.stdout, BatchRow._fields, (_cells(*row) for row in rows))
         return
     if origin is None or destination is None:
@@ -71,6 +77,7 @@ def route(
         from_bearing=from_bearing,
         to_bearing=to_bearing,
         radius_m=radius_m,
+        **vehicle,
     )
     if as_json:
         print(to_json(found.body(geometry, steps)).decode())
@@ -97,14 +104,28 @@ def summary(route: "Route") -> str:
     if route.distance_m is not None:
         lines["Distance"] = f"{route.distance_m / 1000:.2f} km"
     lines["Nodes"] = str(len(route.nodes))
-    return "\n".join(f"{name:<10} {value}" for name, value in lines.items())
+    rows = [*lines.items(), *_notes(route)]
+    return "\n".join(f"{name:<10} {_printable(value)}" for name, value in rows)
+
+
+def _notes(route: "Route") -> Iterator[tuple[str, str]]:
+    for wait in route.waits:
+        road = wait.name or "a road"
+        yield "Waits", f"until {wait.end:%a %H:%M:%S} before {road}: {wait.rule or 'an incident'}"
+    for use in route.uses:
+        length = "" if use.distance_m is None else f"{use.distance_m / 1000:.2f} km"
+        yield use.kind.capitalize(), " ".join(filter(None, (length, use.ref, use.name)))
+
+
+def _printable(text: str) -> str:
+    """What a map's names hold cannot steer the terminal."""
+    return "".join(mark if mark.isprintable() else " " for mark in text)
 
 
 def directions(route: "Route") -> str:
-    """A line for each step. What a map's names hold cannot steer the terminal."""
+    """A line for each step."""
     return "\n".join(
-        f"{step.depart_at:%H:%M:%S} {step.distance_m:>7,.0f} m  "
-        + "".join(mark if mark.isprintable() else " " for mark in step.instruction)
+        f"{step.depart_at:%H:%M:%S} {step.distance_m:>7,.0f} m  {_printable(step.instruction)}"
         for step in route.steps
     )
 

@@ -49,6 +49,16 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), generate
 
 
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def stack_floats(context: Any, count: Any) -> Any:
+    """In a kernel: room for a constant number of floats, which lasts until the kernel returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), size=count.literal_value)
+
+    return numba.types.CPointer(numba.float64)(count), generate
+
+
 class _Twin(CPUDispatcher):  # type: ignore[misc]
     """Takes every number at 64 bits, so that it compiles once and not per width or literal."""
 

@@ -8,7 +8,7 @@ exact for a drive within the horizon; searches check each path against the links
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from tidepath.compiled.pinning import pin
 from tidepath.core.network import Network
 from tidepath.core.relink import LinkInputs
 from tidepath.core.restore import restore_core
+from tidepath.core.rulebook import Rulebook, no_binding, rulebook_for
 from tidepath.errors import InputError
 from tidepath.functions.batch import DAY_S, Functions
 from tidepath.network.time.changes import Changes, Incident
@@ -26,16 +27,21 @@ from tidepath.network.time.conditions import INCIDENT, Conditions
 from tidepath.network.time.live_links import Segments, mend_curves
 from tidepath.network.time.patches import PatchSet
 from tidepath.network.time.timetable import Timetable
+from tidepath.rules.binding import Binding
+from tidepath.rules.vehicle import CAR, Vehicle
 
 _HOUR_S = 3600
 HORIZON_S = 2 * DAY_S
 CURVE_MEMORY_S = 2 * DAY_S  # a curve is forgotten this long after its end
 CURVE_REACH_S = 14 * DAY_S  # the longest curve, and the furthest that it may end from now
 _LONGEST_TIME_S = 1e6
+_MOST_VIEWS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
+    """As a car meets it. `for_vehicle`, `exempting` and `unruled` give views of one version."""
+
     network: Network
     version: int
     incidents: Mapping[str, Incident]
@@ -45,6 +51,8 @@ class Traffic:
     _curves: PatchSet
     _links: PatchSet
     _shortcuts: PatchSet
+    _rulebook: Rulebook | None = field(default=None, kw_only=True)  # of a view
+    _views: dict[Vehicle, "Traffic"] = field(default_factory=dict, init=False)
 
     @cached_property
     def links(self) -> Timetable:
@@ -59,6 +67,38 @@ class Traffic:
     def has_endless_closure(self) -> bool:
         incidents = self.conditions.incidents
         return bool(np.any(np.isinf(incidents["end_s"]) & np.isinf(incidents["time_s"])))
+
+    @cached_property
+    def rulebook(self) -> Rulebook:
+        return self._rulebook or rulebook_for(self.network, CAR)
+
+    @cached_property
+    def unruled(self) -> "Traffic":
+        """For timing roads and recorded drives, where no rule applies."""
+        return self._bound(no_binding(self.network))
+
+    def for_vehicle(self, vehicle: Vehicle) -> "Traffic":
+        if vehicle == CAR:
+            return self
+        if (view := self._views.get(vehicle)) is None:
+            if len(self._views) >= _MOST_VIEWS:
+                self._views.clear()
+            rulebook = rulebook_for(self.network, vehicle)
+            view = self._views[vehicle] = self._bound(rulebook.binding, rulebook)
+        return view
+
+    def exempting(self, links: I32) -> "Traffic":
+        """For a trip that may use these links, though they are avoided or not for through trips."""
+        if len(links) == 0 or links is self.conditions.binding.exempt:
+            return self
+        return self._bound(self.rulebook.binding._replace(exempt=links), self.rulebook)
+
+    def _bound(self, binding: Binding, rulebook: Rulebook | None = None) -> "Traffic":
+        live = (getattr(self.conditions, name) for name in Conditions._fields[:-1])
+        conditions = pin(Conditions._make((*live, binding)))
+        view = replace(self, conditions=conditions, _rulebook=rulebook or Rulebook(binding))
+        vars(view).update(links=self.links, shortcuts=self.shortcuts)  # as they are cached
+        return view
 
     @property
     def size_bytes(self) -> int:
@@ -139,7 +179,8 @@ def _conditions(
     network: Network, curves: PatchSet, first: I32, incidents: NDArray[np.void]
 ) -> Conditions:
     segments = network.roads.link_first_segment, network.roads.segment_end
-    return pin(Conditions(network.typical, *segments, curves.patches, first, incidents))
+    binding = rulebook_for(network, CAR).binding
+    return pin(Conditions(network.typical, *segments, curves.patches, first, incidents, binding))
 
 
 def _incident_table(

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from tidepath.compiled.arrays import F32, I32
 from tidepath.compiled.pinning import pin
 from tidepath.core.graph import Graph
@@ -15,6 +17,7 @@ from tidepath.network.roads import Roads
 from tidepath.network.time.calendar import Calendar
 from tidepath.network.time.timetable import Typical
 from tidepath.network.turns import Turns
+from tidepath.rules.table import Rules
 
 
 class Moves(NamedTuple):
@@ -57,6 +60,7 @@ class Network:
     build_id: str = ""  # a hash of all the rest
     trip_spread: float = 0.0  # as in `Profiles`
     fades: Fades = field(default_factory=Fades)
+    rules: Rules = field(default_factory=Rules)
 
     @property
     def state_count(self) -> int:
@@ -68,4 +72,10 @@ class Network:
 
     @property
     def turns(self) -> Turns:
-        return Turns(self.state_count, *self.moves[:5])
+        """Without the moves that are there only for other vehicles than cars, or for deliveries."""
+        turns = Turns(self.state_count, *self.moves[:5])
+        if len(self.rules.not_for_cars) == 0:
+            return turns
+        is_usual = np.ones(len(self.moves.link), np.bool_)
+        is_usual[self.rules.not_for_cars] = False
+        return turns.with_arcs(is_usual)

@@ -13,6 +13,7 @@ from tidepath.core.hierarchy import assemble
 from tidepath.core.landmarks import choose_landmarks
 from tidepath.core.limits import Limits
 from tidepath.core.network import Moves, Network
+from tidepath.core.rulebook import lay_rules
 from tidepath.core.shortcuts import PlainArcs
 from tidepath.core.storage import fingerprint
 from tidepath.core.typical import lay_profiles
@@ -69,6 +70,7 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         hierarchy=hierarchy,
         core_landmarks=choose_landmarks(hierarchy.graph, limits.landmarks),
         trip_spread=profiles.trip_spread if profiles else 0.0,
+        rules=lay_rules(dataset),
         fades=profiles.fades if profiles else Fades(),
     )
     return replace(network, build_id=fingerprint(network))

@@ -10,6 +10,7 @@ from tidepath.functions.batch import DAY_S, Functions
 from tidepath.network.roads import Roads
 from tidepath.network.time.calendar import Calendar
 from tidepath.network.turns import Turns
+from tidepath.rules.table import Rules
 
 TrafficOrigin = Literal["free_flow", "supplied", "learned", "modelled", "estimated", "generated"]
 
@@ -56,3 +57,4 @@ class Dataset:
     attribution: str = ""  # the credit that the data's licence asks for
     generated: bool = False  # the roads are made up
     report: dict[str, float] = field(default_factory=dict)  # counts of what was dropped or mended
+    rules: Rules = field(default_factory=Rules)

@@ -42,6 +42,7 @@ class LinkFlag(IntFlag):
     TUNNEL = 16
     BRIDGE = 32
     SIGNAL = 64  # it ends at a traffic signal
+    UNPAVED = 128
 
 
 @dataclass(frozen=True, eq=False)

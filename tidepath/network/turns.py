@@ -1,10 +1,10 @@
 """The turn graph that searches run on: states, and the moves between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, I32, indices
+from tidepath.compiled.arrays import F32, I32, Bools, indices
 from tidepath.network.roads import Roads
 
 
@@ -27,6 +27,17 @@ class Turns:
     arc_link: I32
     arc_delay_s: F32
     link_state: I32
+    arc_rule: I32 = field(default_factory=lambda: np.empty(0, np.int32))  # see `Rules`; or empty
+
+    def with_arcs(self, keep: Bools) -> "Turns":
+        return replace(
+            self,
+            arc_tail=self.arc_tail[keep],
+            arc_head=self.arc_head[keep],
+            arc_link=self.arc_link[keep],
+            arc_delay_s=self.arc_delay_s[keep],
+            arc_rule=self.arc_rule[keep] if len(self.arc_rule) else self.arc_rule,
+        )
 
 
 def free_turns(roads: Roads) -> Turns:

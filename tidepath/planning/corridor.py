@@ -24,6 +24,7 @@ from tidepath.planning.digraph import (
     plant,
     within,
 )
+from tidepath.rules.binding import NO_MOVE
 from tidepath.search.path import DRIVEN, Driven
 
 _STATE = 2  # the network's states follow the source and the target
@@ -58,7 +59,9 @@ def shares(rows: Driven) -> F64:
 
 def along(*paths: Driven) -> Corridor:
     """The corridor of these paths, side by side."""
-    parts = [path if len(path) else _rows(np.zeros(1, np.int32), 0, 0, 0) for path in paths]
+    parts = [
+        path if len(path) else _rows(np.zeros(1, np.int32), 0, 0, 0, NO_MOVE) for path in paths
+    ]
     rows, first = np.concatenate(parts), offsets(np.array([len(part) for part in parts]))
     tail, head = indices(rows) + np.int32(1), indices(rows) + np.int32(2)
     tail[first[:-1]], head[first[1:] - 1] = SOURCE, TARGET
@@ -90,7 +93,7 @@ def cut_corridor(
     arcs = arcs[np.isfinite(ahead[moves.head[arcs]]) & ~passing]
     tail = np.concatenate([end_tail, moves.tail[arcs] + _STATE])
     head = np.concatenate([end_head, moves.head[arcs] + _STATE])
-    rows = np.concatenate([end_rows, _rows(moves.link[arcs], 0, 1, moves.delay_s[arcs])])
+    rows = np.concatenate([end_rows, _rows(moves.link[arcs], 0, 1, moves.delay_s[arcs], arcs)])
     return Corridor(digraph(tail, head), rows, complete=not (limited_behind or limited_ahead))
 
 
@@ -118,18 +121,20 @@ def _ends(network: Network, origin: Location, destination: Location) -> tuple[I3
     arcs: list[tuple[object, ...]] = []
     for link, start in leave.items():
         if reach.get(link, -1) >= start:
-            arcs.append((SOURCE, TARGET, link, start, reach.pop(link), 0.0))
+            arcs.append((SOURCE, TARGET, link, start, reach.pop(link), 0.0, NO_MOVE))
         else:
-            arcs.append((SOURCE, moves.link_state[link] + _STATE, link, start, 1.0, 0.0))
+            arcs.append((SOURCE, moves.link_state[link] + _STATE, link, start, 1.0, 0.0, NO_MOVE))
     for link, end in reach.items():
         for move in moves.of_link[moves.first_of_link[link] : moves.first_of_link[link + 1]]:
-            arcs.append((moves.tail[move] + _STATE, TARGET, link, 0.0, end, moves.delay_s[move]))
-    table = np.array(arcs, np.float64).reshape(-1, 6).T
+            delay_s = moves.delay_s[move]
+            arcs.append((moves.tail[move] + _STATE, TARGET, link, 0.0, end, delay_s, move))
+    table = np.array(arcs, np.float64).reshape(-1, 7).T
     tail, head, links = table[:3].astype(np.int32)
-    return tail, head, _rows(links, table[3], table[4], table[5])
+    return tail, head, _rows(links, *table[3:])
 
 
-def _rows(links: I32, start: object, end: object, delay_s: object) -> Driven:
+def _rows(links: I32, start: object, end: object, delay_s: object, move: object) -> Driven:
     rows = np.zeros(len(links), DRIVEN)
     rows["link"], rows["start"], rows["end"], rows["delay_s"] = links, start, end, delay_s
+    rows["move"] = move
     return rows

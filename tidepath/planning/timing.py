@@ -9,9 +9,11 @@ from tidepath.compiled.arrays import F64, I32
 from tidepath.compiled.heap import pop, push
 from tidepath.compiled.jit import loop
 from tidepath.core.graph import Side
-from tidepath.network.time.conditions import Conditions, drive_live, incidents_on, is_live
+from tidepath.network.time.conditions import Conditions, incidents_on, is_live
+from tidepath.network.time.driving import drive_and_wait, is_ruled
 from tidepath.network.time.timetable import NO_ROOM, Timetable, typical_time, window
 from tidepath.planning.digraph import SOURCE, Digraph, Tree, new_tree, plant
+from tidepath.rules.binding import ruling
 
 Rows = NDArray[np.void]  # of `DRIVEN`
 
@@ -34,6 +36,9 @@ def time_ranges(
     conditions: Conditions, links: Timetable, rows: Rows, piece: I32, span: tuple[float, float]
 ) -> tuple[F64, F64]:
     """The least and the most that each row takes if entered in the span, without its delay."""
+    if len(gates := conditions.binding.move_rule):  # a turn with a rule has times of its own
+        gate = np.where(rows["move"] >= 0, gates[rows["move"]], 0).astype(np.int64)
+        piece = np.unique(gate << 32 | piece, return_inverse=True)[1].astype(np.int32)
     one_of_each = np.zeros(piece.max(initial=-1) + 1, np.int64)
     one_of_each[piece] = np.arange(len(piece))
     rows = rows.take(one_of_each)
@@ -55,13 +60,13 @@ def earliest_arrivals(
 
 @loop
 def cross(conditions: Conditions, rows: Rows, arc: int, time: float) -> tuple[float, float]:
-    """The arrival over an arc, and how much of the way is spent waiting for an incident to end."""
+    """The arrival over an arc, and how much of the way is spent waiting."""
     row = rows[arc]
     time += row.delay_s
     if row.end <= row.start:
         return time, 0.0
-    if is_live(conditions, row.link):
-        return drive_live(conditions, row.link, time, row.start, row.end)
+    if is_live(conditions, row.link) or is_ruled(conditions, row.move, row.link):
+        return drive_and_wait(conditions, row.move, row.link, time, row.start, row.end)[:2]
     return time + (row.end - row.start) * typical_time(conditions.typical, row.link, time), 0.0
 
 
@@ -87,7 +92,7 @@ def _fill_ranges(
     line: F64,
     out: F64,
 ) -> bool:
-    """False if `line` is too short. Extremes lie at breakpoints, and at the ends of incidents."""
+    """False if `line` is too short. Extremes lie at breakpoints, and at incidents and rules."""
     for at in range(len(rows)):
         row = rows[at]
         count = window(links, row.link, span[0], span[1], line, 0)
@@ -101,12 +106,22 @@ def _fill_ranges(
             line[count + 1, 0] = conditions.incidents[incident].start_s
             line[count + 2, 0] = conditions.incidents[incident].end_s
             count += 3
-        least, most, live = np.inf, 0.0, is_live(conditions, row.link)
+        ruled, change = is_ruled(conditions, row.move, row.link), span[0]
+        while (
+            ruled
+            and (change := ruling(conditions.binding, row.move, row.link, change)[3]) <= span[1]
+        ):
+            if count + 2 > len(line):
+                return False
+            line[count, 0], line[count + 1, 0] = change - _JUST_BEFORE_S, change
+            count += 2
+        least, most, live = np.inf, 0.0, ruled or is_live(conditions, row.link)
         for point in range(count):
             seconds = (row.end - row.start) * line[point, 1]
             if live:
                 time = min(max(line[point, 0], span[0]), span[1])
-                seconds = drive_live(conditions, row.link, time, row.start, row.end)[0] - time
+                driven = drive_and_wait(conditions, row.move, row.link, time, row.start, row.end)
+                seconds = driven[0] - time
             least, most = min(least, seconds), max(most, seconds)
         out[0, at], out[1, at] = least, most
     return True

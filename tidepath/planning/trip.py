@@ -1,6 +1,9 @@
 """`Trip`: the two ends and the version of traffic that every planner starts from."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from time import time as now
 
 import numpy as np
 
@@ -15,6 +18,8 @@ from tidepath.planning.timing import time_ranges
 from tidepath.queries.departures import find_departures
 from tidepath.queries.routes.route import Leg, Route
 from tidepath.queries.routes.trips import plan_trip
+from tidepath.search.exemptions import has_one_main_part, needs_of
+from tidepath.search.fastest import fastest_path
 from tidepath.search.path import Driven, drive_path
 from tidepath.search.space import Spaces
 
@@ -32,6 +37,17 @@ class Trip:
     @property
     def network(self) -> Network:
         return self.traffic.network
+
+    def calling_at(self, stops: Sequence[Location]) -> "Trip":
+        """With leave to use the barred roads that its ends and these stops need."""
+        traffic, exempt = self.traffic, self.traffic.conditions.binding.exempt
+        with self.spaces.borrowed() as space:
+            for ends in pairwise([self.origin, *stops, self.destination]):
+                exempt = np.union1d(exempt, needs_of(traffic, space, *ends).exempt)
+                if not has_one_main_part(traffic):
+                    path = fastest_path(traffic, space, *ends, now()).path
+                    exempt = np.union1d(exempt, path.exempt) if path else exempt
+        return replace(self, traffic=traffic.exempting(exempt))
 
     def fastest(self, time: float) -> Route:
         with self.spaces.borrowed() as space:

@@ -124,7 +124,8 @@ def find_departures(
         return plan_trip(traffic, space, [origin, destination], [], time)
 
     (earliest, latest), zone = window, traffic.network.calendar.zone
-    trip_at(earliest)  # if this has no route, no later one has
+    first = trip_at(earliest)  # if this has no route, no later one has
+    traffic = traffic.exempting(first.legs[0].path.exempt)
     slicer = Slicer(traffic, space, origin, destination, MOST_STEPS)
     last = slicer.last_departure(earliest, latest)
     line, turns = join_slices(traffic, slicer.slices(earliest, last))

@@ -13,6 +13,7 @@ from tidepath.network.chains import match_pairs
 from tidepath.network.roads import RoadClass, Roads
 from tidepath.network.time.conditions import is_live
 from tidepath.network.time.timetable import NO_ROOM, typical_window
+from tidepath.rules.binding import NO_MOVE, NO_TEXT
 from tidepath.search.path import DRIVEN, Driven, drive_path
 from tidepath.times import format_time, to_datetime
 
@@ -49,7 +50,7 @@ def describe_link(
 ) -> LinkReport:
     """Of parallel links, the one that is fastest at that time."""
     roads, zone = traffic.network.roads, traffic.network.calendar.zone
-    ways = _ways(roads, from_node, to_node)
+    traffic, typical, ways = traffic.unruled, typical.unruled, _ways(roads, from_node, to_node)
     path = min((drive_path(traffic, way, at) for way in ways), key=lambda path: path.arrive_s)
     midnight = datetime.combine(to_datetime(at, zone), time(), zone)
     day = midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
@@ -96,7 +97,7 @@ def _ways(roads: Roads, from_node: int, to_node: int) -> list[Driven]:
             ways.append([])
         if ways[-1] and ways[-1][-1][0] == link:
             start = ways[-1].pop()[1]
-        ways[-1].append((link, start, roads.segment_end[segment], 0, 0, 0))
+        ways[-1].append((link, start, roads.segment_end[segment], 0, 0, 0, NO_MOVE, NO_TEXT))
     return [np.array(way, DRIVEN) for way in ways]
 
 

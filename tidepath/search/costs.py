@@ -9,18 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tidepath.compiled.jit import loop, prefetch, step
+from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
-from tidepath.network.time import timetable
-from tidepath.network.time.conditions import Conditions, drive, latest_entry
+from tidepath.network.time.conditions import Conditions
 from tidepath.network.time.patches import expect_patch
 from tidepath.network.time.timetable import Timetable
+from tidepath.search.detours import cross_marked, cross_part, cross_stored
+from tidepath.search.marks import CLEAR, Marks, mark_of, marks_for
 
 AGREEMENT_S = 0.02  # between the shortcuts' time for a path and its links'
 ARRIVAL_SLACK_S = 0.002  # added to a deadline, so that rounding cannot miss the end of a wait
 
 # The part of a link between one end of a trip and a state, after a turn's delay. Link -1 is none.
 VIRTUAL_ARC = np.dtype(
-    [("state", np.int32), ("link", np.int32)]
+    [("state", np.int32), ("link", np.int32), ("move", np.int64)]
     + [(name, np.float64) for name in ("delay_s", "start", "end", "floor_s")]
 )
 
@@ -31,6 +33,12 @@ class Costs(NamedTuple):
     shortcuts: Timetable
     contracted: bool  # arcs are the hierarchy's, not the plain graph's
     backward: bool
+    marks: Marks
+
+
+def costs_for(traffic: Traffic, contracted: bool, backward: bool) -> Costs:
+    moves, marks = traffic.network.pinned.moves, marks_for(traffic, contracted)
+    return Costs(traffic.conditions, moves, traffic.shortcuts, contracted, backward, marks)
 
 
 @step
@@ -38,7 +46,7 @@ def cross(costs: Costs, arc: int, label: float) -> float:
     """The label at the far end of an arc of the graph that is searched."""
     if costs.contracted:
         return cross_shortcut(costs, arc, label)
-    return cross_link(costs, costs.moves.link[arc], costs.moves.delay_s[arc], 0.0, 1.0, label)
+    return cross_move(costs, arc, label)
 
 
 @step
@@ -53,15 +61,22 @@ def expect(costs: Costs, arc: int) -> None:
 
 @loop
 def cross_shortcut(costs: Costs, arc: int, label: float) -> float:
-    if costs.backward:
-        return -timetable.departure(costs.shortcuts, arc, -label)
-    return timetable.arrival(costs.shortcuts, arc, label)
+    stored = cross_stored(costs.shortcuts, costs.backward, arc, label)
+    return obey_rules(costs, arc, label, stored, np.inf)
 
 
-@loop
-def cross_link(
-    costs: Costs, link: int, delay: float, start: float, end: float, label: float
-) -> float:
-    if costs.backward:
-        return delay - latest_entry(costs.conditions, link, -label, start, end)
-    return drive(costs.conditions, link, label + delay, start, end)
+@step
+def obey_rules(costs: Costs, arc: int, label: float, stored: float, limit: float) -> float:
+    """A shortcut's far label for this vehicle, given the stored one. Exact only below `limit`."""
+    conditions, shortcuts, marks = costs.conditions, costs.shortcuts, costs.marks
+    if stored >= limit or mark_of(marks, shortcuts.patches, arc) == CLEAR:
+        return stored
+    return cross_marked(
+        conditions, costs.moves, shortcuts, marks, costs.backward, arc, label, stored, limit
+    )
+
+
+@step
+def cross_move(costs: Costs, move: int, label: float) -> float:
+    link, delay = costs.moves.link[move], costs.moves.delay_s[move]
+    return cross_part(costs.conditions, costs.backward, move, link, delay, 0.0, 1.0, label)

@@ -10,14 +10,18 @@ from tidepath.compiled.arrays import F32, I32
 from tidepath.compiled.jit import loop, step
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
-from tidepath.network.time.conditions import Conditions, drive, drive_live, is_live, latest_entry
+from tidepath.network.time.conditions import Conditions, drive, is_live
+from tidepath.network.time.driving import drive_and_wait, is_ruled, latest_entry
+from tidepath.rules.binding import NO_TEXT
 from tidepath.search.virtual_arcs import VirtualArcs
 
-# A link is driven from share `start` to share `end`. Before it come the turn's `delay_s` and then
-# `wait_s` for an incident to end; `exit_s` is when it is left, in Unix seconds.
+# A link is driven from share `start` to share `end`. Before it come the `delay_s` of the turn
+# `move`, and then `wait_s` for an incident to end, or for the rule whose text is `cause`. `exit_s`
+# is when it is left, in Unix seconds.
 DRIVEN = np.dtype(
     [("link", np.int64)]
     + [(name, np.float64) for name in ("start", "end", "delay_s", "wait_s", "exit_s")]
+    + [("move", np.int32), ("cause", np.int32)]
 )
 Driven = NDArray[np.void]
 
@@ -32,6 +36,7 @@ class Path:
     wait_s: float
     free_flow_s: float
     distance_m: float | None  # None if the network has no lengths
+    exempt: I32  # the links that its ends give it leave to use
 
     @property
     def duration_s(self) -> float:
@@ -64,7 +69,8 @@ def drive_path(traffic: Traffic, driven: Driven, time: float, backward: bool = F
     if backward:
         arrive_s = min(arrive_s, time)
     known = len(roads.link_length_m) > 0 and math.isfinite(distance_m)
-    return Path(driven, depart_s, arrive_s, wait_s, free_flow_s, distance_m if known else None)
+    metres, exempt = distance_m if known else None, traffic.conditions.binding.exempt
+    return Path(driven, depart_s, arrive_s, wait_s, free_flow_s, metres, exempt)
 
 
 @loop
@@ -73,6 +79,7 @@ def _list_links(moves: Moves, first: VirtualArcs, path: I32, last: VirtualArcs, 
     for move in path:
         row = out[count]
         row.link, row.start, row.end, row.delay_s = moves.link[move], 0.0, 1.0, moves.delay_s[move]
+        row.move = move
         count += 1
     return _list_virtual_arc(last, out, count)
 
@@ -88,6 +95,7 @@ def _list_virtual_arc(virtual_arcs: VirtualArcs, out: Driven, count: int) -> int
         virtual_arc.end,
         virtual_arc.delay_s,
     )
+    row.move = virtual_arc.move
     return count + 1
 
 
@@ -95,7 +103,7 @@ def _list_virtual_arc(virtual_arcs: VirtualArcs, out: Driven, count: int) -> int
 def _latest_start(conditions: Conditions, driven: Driven, time: float) -> float:
     for at in range(len(driven) - 1, -1, -1):
         row = driven[at]
-        time = latest_entry(conditions, row.link, time, row.start, row.end) - row.delay_s
+        time = latest_entry(conditions, row.move, row.link, time, row.start, row.end) - row.delay_s
     return time
 
 
@@ -107,9 +115,12 @@ def _drive(
     for at in range(len(driven)):
         row = driven[at]
         time += row.delay_s
-        row.wait_s = 0.0
-        if time < np.inf and is_live(conditions, row.link):
-            time, row.wait_s = drive_live(conditions, row.link, time, row.start, row.end)
+        row.wait_s, row.cause = 0.0, NO_TEXT
+        may_wait = is_live(conditions, row.link) or is_ruled(conditions, row.move, row.link)
+        if time < np.inf and may_wait:
+            time, row.wait_s, row.cause = drive_and_wait(
+                conditions, row.move, row.link, time, row.start, row.end
+            )
         elif time < np.inf:
             time = drive(conditions, row.link, time, row.start, row.end)
         row.exit_s = time

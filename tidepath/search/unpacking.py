@@ -8,7 +8,8 @@ from tidepath.core.hierarchy import MANY, Options
 from tidepath.functions.polyline import NOISE_S
 from tidepath.network.time.conditions import expect_link, is_live
 from tidepath.network.time.patches import is_patched
-from tidepath.search.costs import Costs, cross_link, cross_shortcut, expect
+from tidepath.search.costs import Costs, cross_move, cross_shortcut, expect
+from tidepath.search.marks import CLEAR, mark_of
 
 _NO_ROOM = -1
 
@@ -35,9 +36,7 @@ def unpack(
         elif count < len(path):
             path[count] = move
             count += 1
-            label = cross_link(
-                costs, costs.moves.link[move], costs.moves.delay_s[move], 0.0, 1.0, label
-            )
+            label = cross_move(costs, move, label)
         else:
             depth = _NO_ROOM
     return count, np.inf if depth == _NO_ROOM else label
@@ -99,8 +98,10 @@ def _contenders(costs: Costs, options: Options, arc: int) -> int:
 
 @step
 def _is_calm(costs: Costs, options: Options, arc: int, first: int, end: int) -> bool:
-    """Whether the arc, and these options of it, are as in typical traffic."""
+    """Whether the arc, and these options of it, are as in typical traffic, under no rule."""
     patches = costs.shortcuts.patches
+    if mark_of(costs.marks, patches, arc) != CLEAR:
+        return False
     for option in range(first, end):
         one, other = options.legs[option, 0], options.legs[option, 1]
         if other < 0:
@@ -123,9 +124,7 @@ def _compare_options(costs: Costs, options: Options, floor_s: F32, arc: int, lab
     for option in range(first, end):
         one, other = options.legs[option, 0], options.legs[option, 1]
         if other < 0:
-            finish = cross_link(
-                costs, costs.moves.link[one], costs.moves.delay_s[one], 0.0, 1.0, label
-            )
+            finish = cross_move(costs, one, label)
         else:
             if costs.backward:
                 one, other = other, one

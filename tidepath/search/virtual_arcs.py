@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, step
 from tidepath.core.network import Moves
-from tidepath.search.costs import Costs, cross_link
+from tidepath.rules.binding import NO_MOVE
+from tidepath.search.costs import Costs
+from tidepath.search.detours import cross_part
 
 VirtualArcs = NDArray[np.void]
 
@@ -46,6 +48,7 @@ def reaching_virtual_arcs(
                 write_virtual_arc(
                     out, count, moves.tail[move], link, delay, 0.0, share, floor_s[link]
                 )
+                out[count].move = move
             count += 1
     return count
 
@@ -87,6 +90,7 @@ def write_virtual_arc(
         start,
         end,
     )
+    virtual_arc.move = NO_MOVE
     virtual_arc.floor_s = delay + (end - start) * floor
 
 
@@ -95,6 +99,6 @@ def cross_virtual_arc(costs: Costs, virtual_arcs: VirtualArcs, at: int, label: f
     virtual_arc = virtual_arcs[at]
     if virtual_arc.link < 0:
         return label
-    return cross_link(
-        costs, virtual_arc.link, virtual_arc.delay_s, virtual_arc.start, virtual_arc.end, label
-    )
+    move, link, delay = virtual_arc.move, virtual_arc.link, virtual_arc.delay_s
+    start, end = virtual_arc.start, virtual_arc.end
+    return cross_part(costs.conditions, costs.backward, move, link, delay, start, end, label)

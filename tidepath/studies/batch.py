@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.core.live import Traffic
 from tidepath.network.location import at_node
 from tidepath.network.roads import Roads
 from tidepath.queries.routes.trips import check_search
 from tidepath.router import Router
+from tidepath.rules.vehicle import CAR, Vehicle
+from tidepath.search.exemptions import needs_of
 from tidepath.search.fastest import Algorithm, find_moves
 from tidepath.tables.cells import LOST_DIGITS
 from tidepath.tables.dates import has_lost_digits
@@ -37,6 +40,7 @@ def route_batch(
     algorithm: Algorithm = "tdcalt",
     k: float = 1.0,
     options: TableOptions | None = None,
+    vehicle: Vehicle = CAR,
 ) -> Iterator[BatchRow]:
     """Check the whole table, and then answer its rows as they are asked for."""
     check_search(algorithm, k)
@@ -49,7 +53,7 @@ def route_batch(
     rows.reject_cells(np.array(is_rounded, np.bool_), "depart_s", LOST_DIGITS)
     departures = rows.numbers("depart_s", minimum=0, maximum=LATEST_S - 1)
     trips = list(zip(sources, targets, departures.tolist(), strict=True))
-    return _answer(router, trips, algorithm, float(k))
+    return _answer(router, router.traffic.for_vehicle(vehicle), trips, algorithm, float(k))
 
 
 def _nodes(roads: Roads, rows: Rows, column: str) -> list[int]:
@@ -60,9 +64,13 @@ def _nodes(roads: Roads, rows: Rows, column: str) -> list[int]:
 
 
 def _answer(
-    router: Router, trips: list[tuple[int, int, float]], algorithm: Algorithm, k: float
+    router: Router,
+    traffic: Traffic,
+    trips: list[tuple[int, int, float]],
+    algorithm: Algorithm,
+    k: float,
 ) -> Iterator[BatchRow]:
-    roads, traffic = router.network.roads, router.traffic
+    roads = router.network.roads
     with router.spaces.borrowed() as space:
 
         def answer(source: int, target: int, depart_s: float) -> BatchRow:
@@ -71,7 +79,8 @@ def _answer(
                 return BatchRow(*ids, depart_s, 0.0, 0, 0.0)
             ends = at_node(roads, source), at_node(roads, target)
             start = perf_counter_ns()
-            found = find_moves(traffic, space, *ends, depart_s, False, algorithm, k)
+            own = traffic.exempting(needs_of(traffic, space, *ends).exempt)
+            found = find_moves(own, space, *ends, depart_s, False, algorithm, k)
             query_us = (perf_counter_ns() - start) / 1000
             duration_s = found.label - depart_s if found.label < math.inf else None
             return BatchRow(*ids, depart_s, duration_s, found.settled, query_us)

@@ -7,14 +7,14 @@ from tidepath.network.snapping import DEFAULT_RADIUS_M
 from tidepath.queries.routes.route import Geometry
 from tidepath.router import Router
 
-from ...common.problems import Fields
 from .endpoints import PlaceField, TimeField, endpoint
 from .routes import LineString
+from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Departures"])
 
 
-class DeparturesFields(Fields):
+class DeparturesFields(VehicleFields):
     origin: PlaceField = Field(alias="from")
     destination: PlaceField = Field(alias="to")
     earliest: TimeField = None

@@ -26,6 +26,11 @@ def _as_text(value: Any) -> Any:
     return str(value) if type(value) in (int, float) else value
 
 
+def as_list(value: Any) -> Any:
+    """JSON may give one value by itself."""
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
 PlaceField = Annotated[str, BeforeValidator(_as_text), Field(description="`lon,lat` or `node:ID`.")]
 TimeField = Annotated[
     str | None,

@@ -1,6 +1,6 @@
 """Serves /v1/isochrone."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter
 from pydantic import BaseModel, BeforeValidator, Field
@@ -8,27 +8,22 @@ from pydantic import BaseModel, BeforeValidator, Field
 from tidepath.network.snapping import DEFAULT_RADIUS_M
 from tidepath.router import Router
 
-from ...common.problems import Fields
-from .endpoints import PlaceField, TimeField, endpoint
+from .endpoints import PlaceField, TimeField, as_list, endpoint
 from .routes import SnappedPlace
+from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Isochrones"])
 
 
-def _as_list(value: Any) -> Any:
-    """JSON may give one value by itself."""
-    return value if isinstance(value, list) else [] if value is None else [value]
-
-
 Series = Annotated[
-    list[TimeField], BeforeValidator(_as_list), Field(description="A time; repeat it for a series.")
+    list[TimeField], BeforeValidator(as_list), Field(description="A time; repeat it for a series.")
 ]
 
 
-class IsochroneFields(Fields):
+class IsochroneFields(VehicleFields):
     origin: PlaceField | None = Field(None, alias="from", description="Trips from this place.")
     destination: PlaceField | None = Field(None, alias="to", description="Or trips to this one.")
-    minutes: Annotated[list[float], BeforeValidator(_as_list)]
+    minutes: Annotated[list[float], BeforeValidator(as_list)]
     depart_at: Series = Field([])
     arrive_by: Series = Field([])
     radius_m: float = Field(DEFAULT_RADIUS_M, description="How far a road may be from the place.")

@@ -6,14 +6,14 @@ from pydantic import BaseModel, Field
 from tidepath.network.snapping import DEFAULT_RADIUS_M
 from tidepath.router import Router
 
-from ...common.problems import Fields
 from .endpoints import PlaceField, TimeField, endpoint
 from .routes import SnappedPlace
+from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Matrices"])
 
 
-class MatrixFields(Fields):
+class MatrixFields(VehicleFields):
     sources: list[PlaceField]
     targets: list[PlaceField] | None = Field(None, description="The sources, if left out.")
     depart_at: TimeField = None

@@ -16,6 +16,7 @@ from tidepath.router import Router
 from ...common.problems import Fields
 from .endpoints import PlaceField, TimeField, endpoint
 from .routes import RouteBody, SnappedPlace
+from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Planning"])
 
@@ -23,7 +24,7 @@ _SPREAD = "The standard deviation over the mean, for links with no fitted spread
 _OPTIMAL = "False if the budget ended before the proof."
 
 
-class _TripFields(Fields):
+class _TripFields(VehicleFields):
     origin: PlaceField = Field(alias="from")
     destination: PlaceField = Field(alias="to")
     budget_s: float = Field(1, description=f"How long to search; {MOST_BUDGET_S:g} at most.")

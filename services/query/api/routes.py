@@ -11,13 +11,13 @@ from tidepath.queries.routes.route import Geometry
 from tidepath.router import Router
 from tidepath.search.fastest import Algorithm
 
-from ...common.problems import Fields
 from .endpoints import PlaceField, TimeField, endpoint
+from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Routes"])
 
 
-class RouteFields(Fields):
+class RouteFields(VehicleFields):
     origin: PlaceField = Field(alias="from")
     destination: PlaceField = Field(alias="to")
     via: list[PlaceField] = Field([], description="Places to pass, in order.")
@@ -51,7 +51,7 @@ class _Times(BaseModel):
     depart_at: str
     arrive_at: str
     free_flow_s: float = Field(description="The same way with no traffic.")
-    wait_s: float = Field(description="Spent waiting for incidents to end.")
+    wait_s: float = Field(description="Spent waiting for incidents and timed rules to end.")
 
 
 class LaneBody(BaseModel):
@@ -88,7 +88,27 @@ class LegBody(_Times):
     steps: list[StepBody] = Field([], description="Only with `steps=true`.")
 
 
+class WaitBody(BaseModel):
+    location: tuple[float, float] | None
+    name: str = Field(description="Of the road ahead.")
+    way_id: int | None
+    start: str = Field(alias="from")
+    until: str
+    wait_s: float
+    reason: Literal["rule", "incident"]
+    rule: str | None = Field(description="As the map has it.")
+
+
+class UseBody(BaseModel):
+    kind: Literal["toll", "ferry", "motorway"]
+    name: str
+    ref: str
+    distance_m: float | None
+
+
 class RouteBody(_Times):
+    waits: list[WaitBody] = Field(description="Where it waits, and why.")
+    uses: list[UseBody] = Field(description="Its stretches of toll road, ferry and motorway.")
     nodes: list[int] = Field(description="Every node passed, shape nodes included.")
     geometry: LineString | str | None
     legs: list[LegBody]
@@ -97,7 +117,7 @@ class RouteBody(_Times):
 
 
 def _is_long(asked: RouteFields) -> bool:
-    return asked.algorithm != "tdcalt" or len(asked.via) > 20
+    return asked.algorithm != "tdcalt" or len(asked.via) > 20 or bool(asked.avoid_areas)
 
 
 @endpoint(routes, "/v1/route", RouteFields, RouteBody, long=_is_long)

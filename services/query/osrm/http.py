@@ -67,7 +67,7 @@ def _is_long(query: Query) -> bool:
 
 
 def _answer(router: Router, query: Query) -> Response:
-    traffic = router.traffic
+    traffic = router.traffic.for_vehicle(query.vehicle)
     if not router.network.roads.has_coordinates:
         raise OsrmError("NoSegment", "This network has no coordinates; use /v1/route with nodes.")
     body = {"code": "Ok", **_SERVICES[query.service](router, traffic, query)}

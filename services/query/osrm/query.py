@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from tidepath.compiled.arrays import F64
+from tidepath.rules.vehicle import AVOIDABLE, CAR, Kind, Vehicle, vehicle_for
 from tidepath.traffic.feeds.lines import decode_polyline
 
 from .errors import OsrmError
@@ -24,6 +25,7 @@ _URL = re.compile(
 _POLYLINE = re.compile(r"polyline(6?)\((.*)\)", re.DOTALL)
 _COORDINATE = re.compile(f" *({NUMBER}), *({NUMBER})", re.ASCII)
 _NOT_CARS = ("bicycle", "bike", "cycling", "foot", "pedestrian", "walk", "walking")
+_VEHICLES: dict[str, Kind] = {"van": "van", "truck": "truck", "hgv": "truck", "lorry": "truck"}
 _PER_COORDINATE = ("approaches", "bearings", "radiuses", "timestamps")
 
 
@@ -55,6 +57,7 @@ class Query:
     radiuses: Sequence[float | None] = ()
     generate_hints: bool = True
     skip_waypoints: bool = False
+    vehicle: Vehicle = CAR
 
     annotations: Sequence[str] = ()
     geometries: Literal["polyline", "polyline6", "geojson"] = "polyline"
@@ -103,8 +106,6 @@ def parse_query(url: str) -> Query:
     coordinates = _coordinates(parts["coordinates"])
     options = _options(service, parts["options"] or "")
     _read_profile(parts["profile"], options)
-    if options.pop("exclude", ""):
-        raise OsrmError("InvalidValue", "Exclude flag combination is not supported.")
     for hint in ("hints", "snapping", "tidy"):
         options.pop(hint, None)
     query = Query(service, coordinates, **options)
@@ -148,10 +149,16 @@ def _options(service: str, text: str) -> dict[str, Any]:
 
 
 def _read_profile(profile: str, options: dict[str, Any]) -> None:
-    """Any name stands for the car, and may carry a departure: `car@08:00`."""
+    """Any other name stands for the car. A profile may carry a departure: `car@08:00`."""
     name, at, time = profile.partition("@")
     if name.lower() in _NOT_CARS:
         raise OsrmError("InvalidValue", f"The profile {name} is not supported: this is for cars.")
+    excluded = options.pop("exclude", "").split(",")
+    if set(excluded) - {"", *AVOIDABLE}:
+        raise OsrmError("InvalidValue", "Exclude flag combination is not supported.")
+    if any(excluded) or name.lower() in _VEHICLES:
+        kind = _VEHICLES.get(name.lower(), "car")
+        options["vehicle"] = vehicle_for({"vehicle": kind, "avoid": filter(None, excluded)})
     if bool(at) + ("depart_at" in options) + ("arrive_by" in options) > 1:
         raise OsrmError("InvalidOptions", "Give one time: depart_at, arrive_by or profile@time.")
     if at:

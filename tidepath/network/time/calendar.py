@@ -53,10 +53,13 @@ class Calendar:
         """Positions in `day_types` for each local date from `FIRST_DAY` until `END_DAY`."""
         week = np.array([self.day_types.index(name) for name in SCHEMES[self.scheme]], np.uint8)
         types = week[(np.arange(FIRST_DAY, END_DAY) + EPOCH.weekday()) % 7]
-        for holiday in (*self.holiday_dates, *self._public_holidays()):
+        for holiday in self.holidays():
             if FIRST_DAY <= (day := (holiday - EPOCH).days) < END_DAY:
                 types[day - FIRST_DAY] = week[6]
         return types
+
+    def holidays(self) -> list[date]:
+        return [*self.holiday_dates, *self._public_holidays()]
 
     def local(self, time_s: F64) -> tuple[I64, F64]:
         """Each instant's local day since the epoch, and its seconds on that day's clock."""

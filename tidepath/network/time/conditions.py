@@ -9,11 +9,10 @@ from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.functions import polyline
 from tidepath.network.time.patches import Patches, patch_rows
-from tidepath.network.time.timetable import Typical, typical_departure, typical_time
+from tidepath.network.time.timetable import Typical, typical_time
+from tidepath.rules.binding import Binding
 
 INCIDENT = np.dtype([("start_s", np.float64), ("end_s", np.float64), ("time_s", np.float64)])
-
-_PRECISION_S = 1e-5
 
 
 class Conditions(NamedTuple):
@@ -25,6 +24,7 @@ class Conditions(NamedTuple):
     curves: Patches
     first_incident: I32  # per segment; empty where there are no incidents
     incidents: NDArray[np.void]
+    binding: Binding  # the vehicle's rules, which only `driving` obeys
 
 
 @step
@@ -75,7 +75,7 @@ def drive_live(
     conditions: Conditions, link: int, time: float, start: float, end: float
 ) -> tuple[float, float]:
     """The arrival, and how long it pays to wait first for an incident to end."""
-    arrival, wait = time + _without_waiting(conditions, link, time, start, end), 0.0
+    arrival, wait = time + without_waiting(conditions, link, time, start, end), 0.0
     tried = time
     for at in incidents_on(
         conditions, conditions.first_segment[link], conditions.first_segment[link + 1]
@@ -83,14 +83,14 @@ def drive_live(
         over = conditions.incidents[at].end_s
         if time < over < arrival and over != tried:
             tried = over
-            later = over + _without_waiting(conditions, link, over, start, end)
+            later = over + without_waiting(conditions, link, over, start, end)
             if later < arrival:
                 arrival, wait = later, over - time
     return arrival, wait
 
 
 @loop
-def _without_waiting(
+def without_waiting(
     conditions: Conditions, link: int, time: float, start: float, end: float
 ) -> float:
     if end <= start:
@@ -113,42 +113,6 @@ def _without_waiting(
                 seconds = max(seconds, incident.time_s)
         total += seconds * driven / share if share > 0 else seconds
     return total
-
-
-@loop
-def latest_entry(conditions: Conditions, link: int, time: float, start: float, end: float) -> float:
-    """The last time to leave share `start` of the link and reach share `end` by `time`."""
-    if end - start == 1 and not is_live(conditions, link):
-        return typical_departure(conditions.typical, link, time)
-    return _solve_entry(conditions, link, time, start, end)
-
-
-@loop
-def _solve_entry(conditions: Conditions, link: int, time: float, start: float, end: float) -> float:
-    """Bracket the answer; then interpolate, which soon hits a linear piece, and bisect in turn."""
-    late, late_arrival = time, drive_live(conditions, link, time, start, end)[0]
-    if late_arrival <= time:
-        return time
-    early, early_arrival = late, late_arrival
-    back = min(late_arrival - time, 600.0)
-    while early_arrival > time:
-        if back > 1e11:
-            return -np.inf
-        late, late_arrival = early, early_arrival
-        early, back = time - back, 2 * back
-        early_arrival = drive_live(conditions, link, early, start, end)[0]
-    for attempt in range(200):
-        if late - early <= 3 * _PRECISION_S:
-            break
-        share = (time - early_arrival) / (late_arrival - early_arrival)
-        guess = early + (late - early) * (0.5 if attempt % 3 == 2 else share)
-        guess = min(max(guess, early + _PRECISION_S), late - _PRECISION_S)
-        arrival = drive_live(conditions, link, guess, start, end)[0]
-        if arrival <= time:
-            early, early_arrival = guess, arrival
-        else:
-            late, late_arrival = guess, arrival
-    return early
 
 
 @loop

@@ -84,7 +84,7 @@ def calendar_timeline(
 
     No parts means that there is no seam, and that the tape is the one daily profile.
     """
-    changes = _clock_changes(timezone)
+    changes = clock_changes(timezone)
     if len(changes) == 1 and len(set(column_of_day)) == 1:
         return periodic_timeline(DAY_S, changes[0][1]), []
     days = _Days(changes, column_of_day)
@@ -154,7 +154,8 @@ class _Days:
         return tuple(parts)
 
 
-def _clock_changes(timezone: str) -> list[tuple[int, int]]:
+@lru_cache(maxsize=8)
+def clock_changes(timezone: str) -> list[tuple[int, int]]:
     """Each instant from which a new offset from UTC holds, with that offset."""
     zone = ZoneInfo(timezone)
 

@@ -57,7 +57,7 @@ class Matching:
         """With legs between these of `fixes`. Times are the network's, and not the trace's own."""
         route = self._drive(self.traffic, stops)
         if route.wait_s > 0 or not math.isfinite(route.duration_s):  # it passed a closure
-            return self._drive(typical_traffic(self.traffic.network), stops)
+            return self._drive(typical_traffic(self.traffic.network).unruled, stops)
         return route
 
     def latest_departure_s(self, arrive_s: float) -> float:
@@ -158,7 +158,7 @@ def match_trace(
     traffic: Traffic, snapper: Snapper, fixes: Fixes, depart_s: float | None = None
 ) -> Match:
     """The fixes' own times hold, or now if they have none; or they count from `depart_s`."""
-    roads = traffic.network.roads
+    traffic, roads = traffic.unruled, traffic.network.roads  # a trace drove where it drove
     kept = np.flatnonzero(~np.broadcast_to(fixes.skipped, len(fixes.starts)))
     matched = match_across_gaps(traffic.network, snapper, fixes.where(kept))
     matched = matched._replace(fix=kept[matched.fix])

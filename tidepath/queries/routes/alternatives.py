@@ -21,6 +21,7 @@ _MOST_TRIED = 40
 def alternatives(traffic: Traffic, best: Leg, count: int, arrive_s: float | None) -> list[Route]:
     """Up to `count` routes, quickest first. They leave with `best`, or else meet `arrive_s`."""
     roads, path = traffic.network.roads, best.path
+    traffic = traffic.exempting(path.exempt)
     if path.duration_s <= 0:
         return []
     longest_s, ends = MOST_STRETCH * path.duration_s, (best.origin, best.destination)

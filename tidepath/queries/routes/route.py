@@ -14,6 +14,7 @@ from tidepath.errors import InputError
 from tidepath.network.geometry import encode_polyline, nodes_along
 from tidepath.network.location import Location
 from tidepath.queries.directions.steps import Step, steps_of
+from tidepath.queries.routes.notes import Use, Wait, uses_of, waits_of
 from tidepath.search.path import Path
 from tidepath.times import format_time, to_datetime
 
@@ -67,6 +68,14 @@ class Leg:
         return line
 
     @cached_property
+    def waits(self) -> list[Wait]:
+        return waits_of(self.network, self.path)
+
+    @cached_property
+    def uses(self) -> list[Use]:
+        return uses_of(self.network.roads, self.path)
+
+    @cached_property
     def steps(self) -> list[Step]:
         """Turn-by-turn directions, from "depart" to "arrive"."""
         return steps_of(self.network, self.path, self.origin)
@@ -107,8 +116,18 @@ class Route:
 
     @property
     def wait_s(self) -> float:
-        """Spent waiting for incidents to end."""
+        """Spent waiting for incidents and timed rules to end."""
         return sum(leg.path.wait_s for leg in self.legs)
+
+    @property
+    def waits(self) -> list[Wait]:
+        """Where it waits, and why."""
+        return [wait for leg in self.legs for wait in leg.waits]
+
+    @property
+    def uses(self) -> list[Use]:
+        """Its toll roads, ferries and motorways."""
+        return [use for leg in self.legs for use in leg.uses]
 
     @property
     def nodes(self) -> list[int]:
@@ -138,6 +157,8 @@ class Route:
             "arrive_at": legs[-1]["arrive_at"],
             "free_flow_s": round(self.free_flow_s, 3),
             "wait_s": round(self.wait_s, 3),
+            "waits": [wait.body() for wait in self.waits],
+            "uses": [use.body() for use in self.uses],
             "nodes": self._node_ids(),
             "geometry": self._geometry(geometry),
             "legs": legs,

@@ -9,8 +9,9 @@ import numpy as np
 from tidepath.core.live import Traffic
 from tidepath.errors import InputError, LimitError, NoRouteError
 from tidepath.network.location import Location
+from tidepath.queries.routes.notes import rule_error
 from tidepath.queries.routes.route import Leg, Route
-from tidepath.search.fastest import ALGORITHMS, Algorithm, fastest_path
+from tidepath.search.fastest import ALGORITHMS, Algorithm, Outcome, fastest_path
 from tidepath.search.path import drive_path
 from tidepath.search.space import Space
 
@@ -62,7 +63,7 @@ def plan_trip(
             traffic, space, origin, destination, time, backward=backward, algorithm=algorithm, k=k
         )
         if found.path is None:
-            raise no_route(traffic, origin, destination, found.cut_off)
+            raise no_route(traffic, origin, destination, found)
         legs.append(Leg(traffic.network, origin, destination, found.path, stops[at + 1]))
         settled += found.settled
         time = found.path.depart_s - stops[at] if backward else found.path.arrive_s + stops[at + 1]
@@ -90,25 +91,27 @@ def plan_or_stay_on_island(
 def without_gaps(traffic: Traffic, legs: list[Leg]) -> list[Leg]:
     """Legs that were each planned by their arrival, driven one after the other."""
     for at in range(1, len(legs)):
-        path = drive_path(
-            traffic, legs[at].path.driven, legs[at - 1].path.arrive_s + legs[at - 1].stop_s
-        )
+        own, before = traffic.exempting(legs[at].path.exempt), legs[at - 1]
+        path = drive_path(own, legs[at].path.driven, before.path.arrive_s + before.stop_s)
         arrive_s = max(path.depart_s, min(path.arrive_s, legs[at].path.arrive_s))
         legs[at] = replace(legs[at], path=replace(path, arrive_s=arrive_s))
     return legs
 
 
 def no_route(
-    traffic: Traffic, origin: Location, destination: Location, cut_off: bool
+    traffic: Traffic, origin: Location, destination: Location, found: Outcome
 ) -> NoRouteError:
     def name(place: Location) -> str:
         if place.node >= 0:
             return f"node:{traffic.network.roads.node_id[place.node]}"
         return ",".join(f"{degrees:.6f}" for degrees in place.lonlat or ())
 
+    trip = f"no route from {name(origin)} to {name(destination)}"
+    if found.closed:
+        return rule_error(traffic, trip, *found.closed)
     cause = "no drivable roads join them in this direction"
-    if cut_off:
+    if found.cut_off:
         cause = "the destination is on or behind a road that is closed with no end, or is cut off"
     elif traffic.has_endless_closure:
         cause += ", or the way is closed with no end"
-    return NoRouteError(f"no route from {name(origin)} to {name(destination)}: {cause}")
+    return NoRouteError(f"{trip}: {cause}")

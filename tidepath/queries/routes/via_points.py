@@ -18,7 +18,8 @@ from tidepath.network.along import joined_rows
 from tidepath.network.location import Location
 from tidepath.queries.routes.route import Leg, Route
 from tidepath.queries.routes.trips import no_route, without_gaps
-from tidepath.search.fastest import fastest_path
+from tidepath.search.exemptions import needs_of
+from tidepath.search.fastest import Outcome, fastest_path
 from tidepath.search.path import DRIVEN, Path, drive_path
 from tidepath.search.space import Space
 
@@ -66,7 +67,8 @@ def _best_paths(
         extended = (_best_to(traffic, space, trips, way, backward) for way in ways)
         if not (trips := [trip for trip in extended if trip]):
             origin, destination = places[at - 1 : at + 1][::order]
-            raise no_route(traffic, origin, destination, cut_off=False)
+            closed = needs_of(traffic, space, origin, destination, whole_way=True).closed
+            raise no_route(traffic, origin, destination, Outcome(None, 0, closed=closed))
     return [replace(path, driven=joined_rows(path.driven)) for path in trips[0].paths[::order]]
 
 

@@ -1,4 +1,4 @@
-"""OpenStreetMap extracts, read by the rules for a car."""
+"""OpenStreetMap extracts, read by the rules for cars, vans and lorries."""
 
 from collections import Counter
 from dataclasses import replace
@@ -49,6 +49,9 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
     report["ways_used"] = len(np.unique(roads.link_way_id))
     report["ways_trip_ends_only"] = len(np.unique(roads.link_way_id[restricted]))
     report["speed_limits_unreadable"] = sum(rule.has_unreadable_limit for rule in extract.way_rule)
+    report["conditions_unread"] += sum(rule.unread_conditions for rule in extract.way_rule)
+    timed = [any(one.hours for group in rule for one in group) for rule in streets.rules.rules]
+    report["ways_timed"] = len(np.unique(roads.link_way_id[np.array(timed)[streets.link_rule]]))
     return Dataset(
         name=plain_name(path).removesuffix(".pbf").removesuffix(".xml").removesuffix(".osm"),
         roads=roads,
@@ -56,6 +59,7 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
         calendar=Calendar(timezone),
         attribution=ATTRIBUTION,
         report={name: count for name, count in sorted(report.items()) if count},
+        rules=streets.rules.table(streets.link_rule),
     )
 
 

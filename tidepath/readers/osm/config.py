@@ -35,7 +35,7 @@ SPEEDS_KMH = {
 }
 DELAYS_S = {"turn": 6.0, "cross_turn": 9.0, "u_turn": 30.0, "signal": 4.0}
 
-_CHOICES = {"drive_on": ("auto", "right", "left"), "timed_rules": ("always", "never")}
+_CHOICES = {"drive_on": ("auto", "right", "left"), "timed_rules": ("exact", "always", "never")}
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,7 @@ class Config:
     estimate: Mapping[str, float] = field(default_factory=SCALES.copy)  # of --estimated-traffic
     maxspeed_factor: float = 1.0  # free flow, as a multiple of a mapped limit
     drive_on: str = "auto"
-    timed_rules: str = "always"  # when a ban that names hours or days holds
-
-    @property
-    def obeys_timed_rules(self) -> bool:
-        return self.timed_rules == "always"
+    timed_rules: str = "exact"  # when a ban that names hours or days holds
 
     def drives_on_left(self, timezone: str) -> bool:
         if self.drive_on != "auto":

@@ -20,8 +20,9 @@ from osmium.osm import NODE, RELATION, WAY, Way, osm_entity_bits
 
 from tidepath.compiled.arrays import F64, I64, offsets
 from tidepath.network.roads import RoadClass
-from tidepath.readers.osm.access import ACCESS_KEYS, VEHICLES, Tags
 from tidepath.readers.osm.files import ObjectKey, damage_named, open_map
+from tidepath.readers.osm.tags.access import ACCESS_KEYS
+from tidepath.readers.osm.tags.words import VEHICLES, Tags
 from tidepath.readers.osm.ways import RULE_KEYS, Dropped, WayRule
 
 _OPL = "opl,add_metadata=version,locations_on_ways=true"
@@ -31,9 +32,10 @@ _LABEL_TAG = re.compile(
     ",(name|ref|exit_to|(?:junction:ref|turn:lanes|destination(?::ref|:street)?)"
     "(?::forward|:backward)?)=([^,]*)"
 )
-_NODE_KEYS = ("barrier", "highway", *ACCESS_KEYS, "maxwidth", "maxheight", "maxweight")
+_FORMS = ("", ":conditional", ":physical", ":hgv", ":goods", ":hgv:conditional")
+_NODE_KEYS = ("barrier", "highway", *(key + form for key in ACCESS_KEYS for form in _FORMS))
 _NODE_RULE = re.compile(
-    "barrier=|access=|vehicle=|motorcar=|max[wh]|=traffic_signals|=mini_roundabout|=turning_"
+    f"barrier=|(?:{'|'.join(ACCESS_KEYS)})[=:]|=traffic_signals|=mini_roundabout|=turning_"
 )
 _CARRIERS = ("ferry", "shuttle_train")
 _WAYS_AT_A_TIME = 20_000
@@ -77,7 +79,7 @@ class Ways:
 
 @dataclass(frozen=True, eq=False)
 class Extract:
-    ways: Ways  # that cars may use
+    ways: Ways  # that some vehicle may use
     way_rule: list[WayRule]
     closed_ways: Ways  # that look like roads
     closed_class: list[RoadClass]
@@ -184,7 +186,7 @@ def _latest(lines: Iterator[_Line]) -> dict[str, dict[int, _Line]]:
 def _apply_rules(
     ways: list[_Line], rule_of: Callable[[Tags], WayRule | Dropped], report: Counter[str]
 ) -> tuple[list[tuple[_Line, WayRule]], list[tuple[_Line, RoadClass]]]:
-    """The ways that cars may use, and the closed ones that look like roads."""
+    """The ways that some vehicle may use, and the closed ones that look like roads."""
     rules: dict[str, WayRule | Dropped] = {}
     kept, closed = [], []
     for line in ways:
@@ -275,9 +277,10 @@ def _parse_relation(line: _Line) -> Relation:
 
 
 def _parse_tags(text: str) -> Tags:
-    """Tags that rules read, so their values are trimmed and in lower case."""
+    """Tags that rules read, so their values are trimmed and, but for conditions, in lower case."""
     pairs = (pair.split("=") for pair in text.split(",") if pair)
-    return {_unescape(key): _unescape(value).strip().lower() for key, value in pairs}
+    tags = {_unescape(key): _unescape(value).strip() for key, value in pairs}
+    return {key: value if "@" in value else value.lower() for key, value in tags.items()}
 
 
 def _unescape(text: str) -> str:

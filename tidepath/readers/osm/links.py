@@ -2,16 +2,20 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from tidepath.compiled.arrays import F64, I32, I64, U8, Bools, offsets, spans
 from tidepath.network.roads import LinkFlag, RoadClass, Roads, distances_m
-from tidepath.readers.osm.access import Access, node_access
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.extract import Extract
 from tidepath.readers.osm.ferries import terminal_nodes, way_durations_s
 from tidepath.readers.osm.guidance import bends_at_closed_roads, closed_arms, read_guidance
+from tidepath.readers.osm.tags.access import CONDITIONAL_KEYS, node_passage
+from tidepath.readers.osm.tags.conditional import count_unread, ever_bars_cars
+from tidepath.readers.osm.tags.words import Access
+from tidepath.rules.table import RuleNumbers
 
 _SHORTEST_SEGMENT_M = 0.01  # two nodes may share a place, and no link may take no time
 _TURNING_PLACES = ("mini_roundabout", "turning_circle", "turning_loop")
@@ -28,6 +32,13 @@ class Streets:
     link_twin: I32  # the same street the other way, or -1
     link_starts_way: Bools
     link_ends_way: Bools
+    rules: RuleNumbers
+    link_rule: I32
+    node_rule: I32
+
+    def bars_cars(self, rules: I32) -> Bools:
+        """Which of these rules ever stop a car, or keep it from driving through."""
+        return np.array([ever_bars_cars(rule) for rule in self.rules.rules])[rules]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +56,9 @@ class _Pieces:
 def build_streets(extract: Extract, config: Config, report: Counter[str]) -> Streets:
     """Links that end at junctions, barriers, signals and the ends of ways."""
     pieces = _pieces(extract, report)
-    passage, stops_forward, stops_backward, has_room = _node_rules(extract, pieces.node_id, config)
+    rules = RuleNumbers()
+    passage, node_rule = _node_passages(extract, pieces.node_id, config, rules, report)
+    stops_forward, stops_backward, has_room = _node_rules(extract, pieces.node_id)
     sides = np.array([(*rule.forward, *rule.backward) for rule in extract.way_rule])
     sides = sides.reshape(-1, 2, 3)
     _admit_passengers(extract, pieces, sides[:, :, 0], passage)
@@ -56,6 +69,7 @@ def build_streets(extract: Extract, config: Config, report: Counter[str]) -> Str
     node_count = len(pieces.node_id)
     meeting = np.bincount(np.append(pieces.tail, pieces.head), minlength=node_count)
     is_cut = (meeting != 2) | (passage != Access.OPEN) | stops_forward | stops_backward | has_room
+    is_cut |= node_rule != 0
     closed = closed_arms(extract.closed_ways, pieces.node_id)
     is_cut |= bends_at_closed_roads(closed, pieces.tail, pieces.head, pieces.node_lonlat)
     starts_way = np.diff(pieces.way, prepend=-1) != 0
@@ -82,6 +96,9 @@ def build_streets(extract: Extract, config: Config, report: Counter[str]) -> Str
         np.where(is_open[street].all(axis=1), link + 1 - 2 * side, -1).astype(np.int32),
         np.where(backward, at_way_end, at_way_start),
         np.where(backward, at_way_start, at_way_end),
+        rules,
+        _way_rules(extract, rules)[pieces.way[start], side],
+        node_rule,
     )
 
 
@@ -104,19 +121,46 @@ def _pieces(extract: Extract, report: Counter[str]) -> _Pieces:
     return _Pieces(node_id, lonlat[visits[seen]], way[at], tail, head, length_m)
 
 
-def _node_rules(extract: Extract, node_id: I64, config: Config) -> tuple[U8, Bools, Bools, Bools]:
-    """Per node: its access, a signal along the way, one against it, and room to turn round."""
-    access = np.full(len(node_id), Access.OPEN, np.uint8)
+def _way_rules(extract: Extract, rules: RuleNumbers) -> I32:
+    """Per way, the number of its rule in each direction."""
+    numbers = np.zeros((len(extract.way_rule), 2), np.int32)
+    for way, rule in enumerate(extract.way_rule):
+        if any(rule.rules):
+            numbers[way] = [rules.of(one) for one in rule.rules]
+    return numbers
+
+
+def _node_passages(
+    extract: Extract, node_id: I64, config: Config, rules: RuleNumbers, report: Counter[str]
+) -> tuple[U8, I32]:
+    """Per node, its access and its rule."""
+    access, rule = np.full(len(node_id), Access.OPEN, np.uint8), np.zeros(len(node_id), np.int32)
+
+    @cache
+    def read(tags: tuple[tuple[str, str], ...]) -> tuple[Access, int, int]:
+        found = node_passage(dict(tags), config.timed_rules)
+        return found.access, rules.of(found.rule), count_unread(dict(tags), CONDITIONAL_KEYS)
+
+    tagged = np.fromiter(extract.node_tags, np.int64)
+    for node in np.flatnonzero(np.isin(node_id, tagged)).tolist():
+        access[node], rule[node], unread = read(
+            tuple(extract.node_tags[int(node_id[node])].items())
+        )
+        report["conditions_unread"] += unread
+    return access, rule
+
+
+def _node_rules(extract: Extract, node_id: I64) -> tuple[Bools, Bools, Bools]:
+    """Per node: a signal along the way, one against it, and room to turn round."""
     forward, backward, has_room = np.zeros((3, len(node_id)), bool)
     tagged = np.fromiter(extract.node_tags, np.int64)
     for node in np.flatnonzero(np.isin(node_id, tagged)).tolist():
         tags = extract.node_tags[int(node_id[node])]
-        access[node] = node_access(tags, config.obeys_timed_rules)
         has_room[node] = tags.get("highway") in _TURNING_PLACES
         if tags.get("highway") == "traffic_signals":
             facing = tags.get("traffic_signals:direction") or tags.get("direction")
             forward[node], backward[node] = facing != "backward", facing != "forward"
-    return access, forward, backward, has_room
+    return forward, backward, has_room
 
 
 def _admit_passengers(extract: Extract, pieces: _Pieces, way_access: F64, passage: U8) -> None:

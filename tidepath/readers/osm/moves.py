@@ -10,8 +10,8 @@ from tidepath.compiled.arrays import F32, F64, I32, I64, Bools, group_by, indice
 from tidepath.network.connectivity import LEADS_TO_MAIN, connections, strong_parts
 from tidepath.network.roads import LinkFlag, Roads
 from tidepath.network.turns import Turns
-from tidepath.readers.osm.access import Access
 from tidepath.readers.osm.links import Streets
+from tidepath.readers.osm.tags.words import Access
 
 Path = tuple[int, ...]  # links driven one after another
 
@@ -63,12 +63,13 @@ def possible_moves(roads: Roads) -> Moves:
 
 
 def allowed_moves(
-    streets: Streets, moves: Moves, banned: Collection[Path], signed: Collection[Path]
+    streets: Streets, moves: Moves, banned: Collection[Path], signed: Collection[Path], rule: I32
 ) -> Moves:
     """The moves that neither a barrier nor a ban forbids.
 
     A driver may turn round only where a sign says so, where there is room made for it, or where no
-    road leads on that is as open to traffic as the one just driven and is no trap.
+    road leads on that is as open to traffic as the one just driven and is no trap. A road
+    that a car may not always take, by its own rule or the move's `rule`, does not count as one.
     """
     roads = streets.roads
     junction = roads.link_head[moves.before]
@@ -78,11 +79,21 @@ def allowed_moves(
     public = roads.link_flags & LinkFlag.RESTRICTED == 0
     as_open = ~public[moves.before] | (public[moves.after] & (passage == Access.OPEN))
     back = legal & moves.turns_back
-    leads_on = onward & as_open
+    leads_on = onward & as_open & ~streets.bars_cars(rule)
+    leads_on &= ~streets.bars_cars(streets.link_rule)[moves.after]
     leads_on &= ~_into_traps(roads, moves, leads_on | back)
     stuck = np.bincount(moves.before[leads_on], minlength=roads.link_count) == 0
     back &= stuck[moves.before] | moves.among(signed) | streets.node_has_turning_room[junction]
     return moves.where(onward | back)
+
+
+def move_rules(streets: Streets, moves: Moves, ruled: Mapping[Path, int]) -> I32:
+    """Per move, the rule of the node that it passes together with that of the turn itself."""
+    rule = np.where(moves.turns_back, 0, streets.node_rule[streets.roads.link_head[moves.before]])
+    for move in np.flatnonzero(moves.among([path for path in ruled if len(path) == 2])).tolist():
+        own = ruled[int(moves.before[move]), int(moves.after[move])]
+        rule[move] = streets.rules.joined([own, int(rule[move])])
+    return rule.astype(np.int32)
 
 
 def _into_traps(roads: Roads, moves: Moves, usable: Bools) -> Bools:

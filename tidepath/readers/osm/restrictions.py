@@ -1,19 +1,20 @@
 """Turn restrictions, as sequences of links that no route may contain."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from tidepath.readers.osm.access import VEHICLES, Tags, timed_values
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.extract import Relation
 from tidepath.readers.osm.links import Streets
 from tidepath.readers.osm.moves import Moves, Path
+from tidepath.readers.osm.tags.access import CONDITIONAL_KEYS
+from tidepath.readers.osm.tags.conditional import count_unread
+from tidepath.readers.osm.tags.signs import binds_all_always, signs_of, with_hours
+from tidepath.readers.osm.tags.words import Tags
+from tidepath.rules.table import Rule
 
-_KEYS = (*(f"restriction:{vehicle}" for vehicle in VEHICLES), "restriction")
-_HOURS_KEYS = ("day_on", "hour_on", "time")  # an older way to give times
 # The angles, positive to the right, that a sign may mean.
 _ANGLES = {"left_turn": (-180, -20), "right_turn": (20, 180), "straight_on": (-45, 45)}
 _U_TURN_DEGREES = 90
@@ -24,6 +25,7 @@ _MOST_STEPS = 10_000  # in the search for one restriction's path
 class Bans:
     paths: set[Path] = field(default_factory=set)
     signed: set[Path] = field(default_factory=set)  # the moves that `only_*` prescribes
+    ruled: dict[Path, int] = field(default_factory=dict)  # banned only by a rule, with its number
 
 
 class _Dropped(Exception):
@@ -37,9 +39,10 @@ def find_bans(
     config: Config,
     report: Counter[str],
 ) -> Bans:
-    """What the restrictions forbid a car. `moves` are all the possible ones."""
+    """What the restrictions forbid. `moves` are all the possible ones."""
     bans, tracer = Bans(), _Tracer(streets, moves)
     for relation in relations:
+        report["conditions_unread"] += count_unread(with_hours(relation.tags), CONDITIONAL_KEYS)
         try:
             signs, is_timed = _signs(relation.tags, config)
             traced = [(sign, tracer.paths(relation, sign)) for sign in signs]
@@ -47,36 +50,33 @@ def find_bans(
             report[f"restrictions_{reason}"] += 1
             continue
         report["restrictions_applied"] += 1
-        report["restrictions_timed_applied_always"] += is_timed
+        always = "_applied_always" if config.timed_rules == "always" else ""
+        report[f"restrictions_timed{always}"] += is_timed
         for sign, paths in traced:
-            if sign.startswith("no_"):
-                bans.paths.update(paths)
-            else:
-                bans.paths.update(_departures(paths, moves))
+            banned = set(paths)
+            if sign.startswith("only_"):
+                banned = _departures(paths, moves)
                 bans.signed.update(move for path in paths for move in pairwise(path))
+            if binds_all_always(signs[sign]):
+                bans.paths.update(banned)
+                continue
+            rule = streets.rules.of(signs[sign])
+            for path in sorted(banned):
+                bans.ruled[path] = streets.rules.joined([rule, bans.ruled.get(path, 0)])
     return bans
 
 
-def _signs(tags: Tags, config: Config) -> tuple[list[str], bool]:
-    """The values that bind a car, such as `no_left_turn`, and whether any is timed."""
-    if set(re.findall(r"\w+", tags.get("except", ""))) & set(VEHICLES):
-        raise _Dropped("not_for_cars")
-    always = [tags[key] for key in _KEYS if key in tags][:1]
-    timed = [value for key in _KEYS for value in timed_values(tags, key)]
-    if any(key in tags for key in _HOURS_KEYS):
-        always, timed = [], always + timed
-    always, timed = ([value for value in values if _is_sign(value)] for values in (always, timed))
-    if always or (timed and config.obeys_timed_rules):
-        return always + timed * config.obeys_timed_rules, bool(timed) and config.obeys_timed_rules
-    if timed:
+def _signs(tags: Tags, config: Config) -> tuple[dict[str, Rule], bool]:
+    """The signs that bind some vehicle, and whether any is timed."""
+    exact = signs_of(tags, "exact")
+    is_timed = any(one.hours for rule in exact.values() for group in rule for one in group)
+    if signs := signs_of(tags, config.timed_rules) if is_timed else exact:
+        return signs, is_timed and config.timed_rules != "never"
+    if is_timed or count_unread(with_hours(tags), CONDITIONAL_KEYS):
         raise _Dropped("timed_ignored")
-    for_others = any(key.startswith("restriction:") for key in tags)
+    for_others = "except" in tags or any(key.startswith("restriction:") for key in tags)
     on_red = tags.get("restriction", "").endswith("_on_red")
     raise _Dropped("not_for_cars" if for_others or on_red else "dropped_malformed")
-
-
-def _is_sign(value: str) -> bool:
-    return value.startswith(("no_", "only_")) and not value.endswith("_on_red")
 
 
 def _departures(paths: list[Path], moves: Moves) -> set[Path]:

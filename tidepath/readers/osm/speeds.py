@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from tidepath.readers.common.options import KMH_PER_MPH
-from tidepath.readers.osm.access import Tags
+from tidepath.readers.osm.tags.words import Tags
 
 _KMH_PER_UNIT = {"mph": KMH_PER_MPH, "knots": 1.852}
 _LOWEST_KMH, _HIGHEST_KMH = 3, 200

@@ -23,10 +23,10 @@ from tidepath.network.connectivity import (
     ties_to,
     weak_parts,
 )
-from tidepath.network.roads import LinkFlag, RoadClass
+from tidepath.network.roads import LinkFlag, RoadClass, Roads
 from tidepath.network.turns import Turns
-from tidepath.readers.osm.access import Access
 from tidepath.readers.osm.links import Streets
+from tidepath.readers.osm.tags.words import Access
 
 _LEAVING, _PUBLIC, _ARRIVING = range(3)
 _MAIN_ROAD_WEIGHT = 1000
@@ -45,21 +45,19 @@ def with_trip_ends(streets: Streets, turns: Turns) -> Turns:
     if public.all():
         return turns
 
-    public_turns = _with_arcs(turns, public)
-    part, size_m = sized_parts(roads, public_turns)
-    # Main roads tell a town from an estate, however many streets that has.
-    main_roads_m = roads.link_length_m * (roads.link_class <= RoadClass.TERTIARY)
-    weight = size_m + _MAIN_ROAD_WEIGHT * np.bincount(
-        part[turns.link_state], main_roads_m, len(part)
-    )[part] * (size_m > 0)
-    towns = is_main(size_m) | _largest_in(weak_parts(turns), part, weight)
+    towns, part, weight = _towns(roads, turns, public)
     largest = towns & _largest_in(strong_parts(turns), part, weight * towns)
     inward = _crossings(towns, largest, turns.arc_tail, turns.arc_head, public)
     outward = _crossings(towns, largest, turns.arc_head, turns.arc_tail, public)
 
-    # A public road that lies behind restricted ones is an end of a trip too.
+    # A public road that lies behind restricted ones is an end of a trip too, even if a road that a
+    # car may not always take leads there as well.
+    sure = (
+        public & ~streets.bars_cars(turns.arc_rule) & ~streets.bars_cars(streets.link_rule)[after]
+    )
+    sure_towns = towns if np.array_equal(sure, public) else _towns(roads, turns, sure)[0]
     behind = _either_way(streets, ties_to(towns, turns))
-    behind &= ~_either_way(streets, ties_to(towns, public_turns))
+    behind &= ~_either_way(streets, ties_to(sure_towns, turns.with_arcs(sure)))
     can_leave = restricted | (behind & LEADS_TO_MAIN != 0)
     can_arrive = restricted | (behind & REACHED_FROM_MAIN != 0)
 
@@ -75,8 +73,20 @@ def with_trip_ends(streets: Streets, turns: Turns) -> Turns:
     tail = np.concatenate([(3 * turns.arc_tail + phase)[taken] for taken, phase, _ in steps])
     head = np.concatenate([(3 * turns.arc_head + phase)[taken] for taken, _, phase in steps])
     start = 3 * turns.link_state + start_phase
-    phased = Turns(3 * turns.state_count, tail, head, after[arc], turns.arc_delay_s[arc], start)
+    delay_s, rule = turns.arc_delay_s[arc], turns.arc_rule[arc]
+    phased = Turns(3 * turns.state_count, tail, head, after[arc], delay_s, start, rule)
     return _without_unused_states(phased)
+
+
+def _towns(roads: Roads, turns: Turns, public: Bools) -> tuple[Bools, I32, F64]:
+    """Per state: whether it is in a town, its part of the public roads, and that part's weight."""
+    part, size_m = sized_parts(roads, turns.with_arcs(public))
+    # Main roads tell a town from an estate, however many streets that has.
+    main_roads_m = roads.link_length_m * (roads.link_class <= RoadClass.TERTIARY)
+    weight = size_m + _MAIN_ROAD_WEIGHT * np.bincount(
+        part[turns.link_state], main_roads_m, len(part)
+    )[part] * (size_m > 0)
+    return is_main(size_m) | _largest_in(weak_parts(turns), part, weight), part, weight
 
 
 def _largest_in(group: I32, part: I32, size: F64) -> Bools:
@@ -107,22 +117,12 @@ def _either_way(streets: Streets, marks: U8) -> U8:
     return marks | np.where(streets.link_twin >= 0, marks[streets.link_twin], marks)
 
 
-def _with_arcs(turns: Turns, arcs: Bools) -> Turns:
-    return replace(
-        turns,
-        arc_tail=turns.arc_tail[arcs],
-        arc_head=turns.arc_head[arcs],
-        arc_link=turns.arc_link[arcs],
-        arc_delay_s=turns.arc_delay_s[arcs],
-    )
-
-
 def _without_unused_states(turns: Turns) -> Turns:
     starts = np.zeros(turns.state_count, bool)
     starts[turns.link_state] = True
     used = reachable(starts, turns.arc_tail, turns.arc_head)
     number = np.cumsum(used, dtype=np.int32) - 1
-    kept = _with_arcs(turns, used[turns.arc_tail])
+    kept = turns.with_arcs(used[turns.arc_tail])
     return replace(
         kept,
         state_count=int(used.sum()),

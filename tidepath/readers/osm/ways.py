@@ -1,17 +1,23 @@
-"""What a way's tags mean for a car."""
+"""What a way's tags mean for each vehicle."""
 
+import math
 from typing import NamedTuple
 
 from tidepath.network.roads import LinkFlag, RoadClass
-from tidepath.readers.osm import access, speeds
-from tidepath.readers.osm.access import Access, Tags
+from tidepath.readers.osm import speeds
 from tidepath.readers.osm.config import Config
+from tidepath.readers.osm.tags import access
+from tidepath.readers.osm.tags.conditional import count_unread, decide, least_bar, on_the_clock
+from tidepath.readers.osm.tags.words import NAMES, VEHICLES, Access, Tags
+from tidepath.rules.binding import FREE, SHUT, TRIP_ENDS
+from tidepath.rules.table import Clause, Group, Rule
+from tidepath.rules.vehicle import KINDS
 
 # A pattern for every key that a rule depends on. Ways that agree in these share one rule.
 RULE_KEYS = (
-    "(?:access|vehicle|motor_vehicle|motorcar|oneway|maxspeed|lanes|maxwidth|maxheight)[^=,]*"
+    f"(?:{'|'.join(access.ACCESS_KEYS)}|oneway|maxspeed|lanes)[^=,]*"
     "|highway|route|service|junction|area|surface|smoothness|impassable|duration|foot|bicycle"
-    "|maxlength|maxweight|source:maxspeed|zone:maxspeed|toll|tunnel|bridge|tracktype|4wd_only"
+    "|source:maxspeed|zone:maxspeed|toll|tunnel|bridge|tracktype|4wd_only"
     "|ice_road|winter_road|seasonal|driving_side"
 )
 
@@ -24,6 +30,7 @@ _CLASSES = {
 _PATHS = ("bridleway", "busway", "cycleway", "footway", "path", "pedestrian")
 _DRIVEWAYS = ("driveway", "parking_aisle", "drive-through")
 _FLAG_KEYS = {"toll": LinkFlag.TOLL, "tunnel": LinkFlag.TUNNEL, "bridge": LinkFlag.BRIDGE}
+_SIDES = ("forward", "backward")
 _MOST_LANES = 20
 # Too rough, or there for only part of the year: no route goes through, but a trip may end there.
 _UNRELIABLE = {
@@ -35,6 +42,26 @@ _UNRELIABLE = {
     "seasonal": ("winter",),
     "surface": ("ice", "snow"),
 }
+_UNPAVED = [
+    "unpaved",
+    "compacted",
+    "fine_gravel",
+    "gravel",
+    "pebblestone",
+    "rock",
+    "ground",
+    "dirt",
+    "earth",
+    "grass",
+    "mud",
+    "sand",
+    "woodchips",
+    "clay",
+    "salt",
+    "shells",
+    "ice",
+    "snow",
+]
 _KEEPS_LEFT = {"left": True, "right": False}
 
 
@@ -54,6 +81,8 @@ class WayRule(NamedTuple):
     duration_s: float  # of a ferry's whole way; 0 where the speed decides
     has_unreadable_limit: bool
     keeps_left: bool | None  # None where the way does not say
+    rules: tuple[Rule, Rule]  # forward and backward
+    unread_conditions: int
 
     @property
     def is_ferry(self) -> bool:
@@ -61,7 +90,7 @@ class WayRule(NamedTuple):
 
 
 class Dropped(NamedTuple):
-    """A way that no car may use."""
+    """A way that no vehicle may use."""
 
     reason: str  # its entry in the import's report
     looks_like: RoadClass  # UNKNOWN if no driver would take it for a road
@@ -76,21 +105,26 @@ def way_rule(tags: Tags, config: Config) -> WayRule | Dropped:
         )
     road_class = _CLASSES[kind.removesuffix("_link")]
     looks_like = RoadClass.UNKNOWN if kind == "ferry" else road_class
-    forward, backward = access.directions(tags, config.obeys_timed_rules)
+    along, against = (access.one_way_groups(tags, side, config.timed_rules) for side in _SIDES)
+    forward, backward = (min(map(least_bar, one.values())) != SHUT for one in (along, against))
     if not (forward or backward):
         return Dropped("ways_reversible", looks_like)
-    ahead = _side(tags, kind, "forward", forward, not backward, config)
-    back = _side(tags, kind, "backward", backward, not forward, config)
+    ahead, rule_ahead = _side(tags, kind, "forward", along, not backward, config)
+    back, rule_back = _side(tags, kind, "backward", against, not forward, config)
     if ahead.access == back.access == Access.CLOSED or _is_impassable(tags):
         return Dropped("ways_closed_to_cars", looks_like)
 
     flags: int = sum(flag for key, flag in _FLAG_KEYS.items() if tags.get(key, "no") != "no")
     flags += LinkFlag.RAMP * kind.endswith("_link")
     flags += LinkFlag.ROUNDABOUT * access.is_roundabout(tags)
+    flags += LinkFlag.UNPAVED * _is_unpaved(tags)
     duration_s = speeds.parse_duration(tags.get("duration", "")) if kind == "ferry" else None
     is_unreadable = speeds.has_unreadable_limit(tags)
     keeps_left = _KEEPS_LEFT.get(tags.get("driving_side", ""))
-    return WayRule(ahead, back, road_class, flags, duration_s or 0, is_unreadable, keeps_left)
+    rules, unread = (rule_ahead, rule_back), count_unread(tags, access.CONDITIONAL_KEYS)
+    return WayRule(
+        ahead, back, road_class, flags, duration_s or 0, is_unreadable, keeps_left, rules, unread
+    )
 
 
 def _kind(tags: Tags, config: Config) -> str | None:
@@ -101,43 +135,76 @@ def _kind(tags: Tags, config: Config) -> str | None:
     if tags.get("area") == "yes":
         return None
     if highway in _PATHS:
-        named = (
-            access.tagged_access(tags, side, access.VEHICLES) for side in ("forward", "backward")
-        )
-        return "path" if any(named) else None
+        is_named = any(key.partition(":")[0] in VEHICLES for key in tags)
+        is_open = is_named and any(_passage(tags, "path", side, config).access for side in _SIDES)
+        return "path" if is_open else None
     if highway == "service" and tags.get("service") in _DRIVEWAYS:
         return "driveway"
     return highway if highway in config.speeds_kmh else None
 
 
-def _side(tags: Tags, kind: str, side: str, allowed: bool, one_way: bool, config: Config) -> Side:
-    limit = speeds.speed_limit(tags, side)
-    speed_kmh = config.speeds_kmh[kind] if limit is None else limit * config.maxspeed_factor
-    return Side(
-        _access(tags, kind, side, config) if allowed else Access.CLOSED,
-        min(speed_kmh, speeds.practical_limit(tags)),
-        _lanes(tags, side, one_way),
+def _side(
+    tags: Tags, kind: str, side: str, one_way: access.Groups, is_one_way: bool, config: Config
+) -> tuple[Side, Rule]:
+    speed_kmh, limits = _speeds(tags, kind, side, config)
+    found, rule = _passage(tags, kind, side, config, one_way, limits)
+    return Side(found, speed_kmh, _lanes(tags, side, is_one_way)), rule
+
+
+def _passage(
+    tags: Tags, kind: str, side: str, config: Config, *more: access.Groups
+) -> access.Passage:
+    names_people = any(tags.get(key, "no") != "no" for key in ("foot", "bicycle"))
+    for_people = kind == "path" or (tags.get("route") == "ferry" and names_people)
+    is_reserved = for_people or tags.get("service") == "emergency_access"
+    bar = SHUT if is_reserved else TRIP_ENDS if kind == "track" else FREE
+    key = "route" if kind == "ferry" else "highway"
+    default = Clause(f"{key}={tags.get(key)}", bar)
+    groups = access.access_groups(tags, side, config.timed_rules, default, is_reserved)
+    is_unreliable = any(tags.get(key) in values for key, values in _UNRELIABLE.items())
+    return access.passage(tags, side, groups, *more, at_least=TRIP_ENDS if is_unreliable else FREE)
+
+
+def _speeds(tags: Tags, kind: str, side: str, config: Config) -> tuple[float, access.Groups]:
+    """The most that any vehicle may ever drive, and the limits that are below that."""
+    practical_kmh = speeds.practical_limit(tags)
+
+    def driven(limit: float | None) -> float:
+        kmh = config.speeds_kmh[kind] if limit is None else limit * config.maxspeed_factor
+        return min(kmh, practical_kmh)
+
+    def meaning(value: str) -> Group | None:
+        limit = speeds.parse_speed(value)
+        return (Clause(speed_kmh=driven(limit)),) if limit or value == "none" else None
+
+    usual = Clause(speed_kmh=driven(speeds.speed_limit(tags, side)))
+    timed = {key: value for key, value in tags.items() if key.endswith(":conditional")}
+    general = access.with_side(("maxspeed:motorcar", "maxspeed"), side)
+    mode = "exact" if config.timed_rules == "exact" else "never"
+    groups = {}
+    for vehicle in KINDS:
+        own = access.with_side([f"maxspeed:{NAMES[vehicle][0]}"] * (vehicle != "car"), side)
+        both = decide(timed, general, vehicle, meaning, usual), decide(tags, own, vehicle, meaning)
+        groups[vehicle] = [on_the_clock(group, mode)[0] for group in both]
+    top_kmh = max(clause.speed_kmh for own in groups.values() for clause in own[0])
+    return top_kmh, {
+        vehicle: [tuple(_below(clause, top_kmh) for clause in group) for group in own]
+        for vehicle, own in groups.items()
+    }
+
+
+def _below(clause: Clause, top_kmh: float) -> Clause:
+    return clause._replace(
+        text="", speed_kmh=clause.speed_kmh if clause.speed_kmh < top_kmh else math.inf
     )
 
 
-def _access(tags: Tags, kind: str, side: str, config: Config) -> Access:
-    found = access.tagged_access(tags, side, access.VEHICLES)
-    if found is None:
-        found = _access_of_vehicles_unnamed(tags, kind, access.tagged_access(tags, side))
-    is_unreliable = any(tags.get(key) in values for key, values in _UNRELIABLE.items())
-    if is_unreliable or (config.obeys_timed_rules and access.is_closed_at_times(tags, side)):
-        return min(found, Access.TRIP_ENDS)
-    return found
-
-
-def _access_of_vehicles_unnamed(tags: Tags, kind: str, general: Access | None) -> Access:
-    names_people = any(tags.get(key, "no") != "no" for key in ("foot", "bicycle"))
-    for_people = kind == "path" or (tags.get("route") == "ferry" and names_people)
-    if for_people or tags.get("service") == "emergency_access":
-        return Access.CLOSED
-    if general is None:
-        return Access.TRIP_ENDS if kind == "track" else Access.OPEN
-    return general
+def _is_unpaved(tags: Tags) -> bool:
+    if "surface" in tags:
+        return tags["surface"] in _UNPAVED
+    return (
+        tags.get("tracktype", "grade2" if tags.get("highway") == "track" else "grade1") != "grade1"
+    )
 
 
 def _is_impassable(tags: Tags) -> bool:

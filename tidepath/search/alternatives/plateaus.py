@@ -20,7 +20,9 @@ from tidepath.core.landmarks import Landmarks
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.network.location import Location
-from tidepath.network.time.conditions import Conditions, drive
+from tidepath.network.time.conditions import Conditions
+from tidepath.network.time.driving import drive_move
+from tidepath.rules.binding import NO_MOVE
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
 from tidepath.search.costs import VIRTUAL_ARC
 from tidepath.search.path import Driven, timed_path
@@ -85,15 +87,16 @@ def _virtual_arcs(
         (
             moves.link_state[link],
             link,
+            NO_MOVE,
             0,
             share,
             1,
-            drive(traffic.conditions, link, time, share, 1.0) - time,
+            drive_move(traffic.conditions, NO_MOVE, link, time, share, 1.0) - time,
         )
         for link, share in zip(origin.leave_link.tolist(), origin.leave_share.tolist(), strict=True)
     ]
     last = [
-        (moves.tail[move], link, delay_s, 0, share, delay_s + share * floor_s[link])
+        (moves.tail[move], link, move, delay_s, 0, share, delay_s + share * floor_s[link])
         for link, share in zip(to.reach_link, to.reach_share, strict=True)
         for move in moves.of_link[moves.first_of_link[link] : moves.first_of_link[link + 1]]
         for delay_s in [moves.delay_s[move]]
@@ -135,7 +138,8 @@ def _grow_from(
         since_s = trees.labels[state].since_s
         for at in range(side.first[state], side.first[state + 1]):
             move, time = side.arc[at], depart_s + since_s
-            left = drive(conditions, moves.link[move], time + moves.delay_s[move], 0.0, 1.0)
+            entry = time + moves.delay_s[move]
+            left = drive_move(conditions, move, moves.link[move], entry, 0.0, 1.0)
             trees.move_s[move] = left - time
             _reach(trees, landmarks, side.far[move], left - depart_s, move)
     clear(queue)

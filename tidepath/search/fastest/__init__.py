@@ -10,6 +10,7 @@ from tidepath.core.live import Traffic
 from tidepath.network.location import Location
 from tidepath.search.costs import AGREEMENT_S
 from tidepath.search.ends import start_label
+from tidepath.search.exemptions import needs_of
 from tidepath.search.fastest.closures import is_cut_off
 from tidepath.search.fastest.single import Algorithm as Algorithm
 from tidepath.search.fastest.single import Found, find, setup_for
@@ -27,6 +28,7 @@ class Outcome:
     path: Path | None
     settled: int
     cut_off: bool = False  # by closures with no end
+    closed: tuple[int, int] | None = None  # the move and the link of a rule that leaves no way
 
 
 def fastest_path(
@@ -42,17 +44,39 @@ def fastest_path(
 ) -> Outcome:
     """The path that leaves at `time` and arrives first or, `backward`, leaves last to meet it.
 
-    A trip that an incident leaves with time to spare still takes the fastest way: up to where it
-    waits, or on from the link that it had to pass in time.
+    A trip that an incident or a rule leaves with time to spare still takes the fastest way: up to
+    where it waits, or on from the link that it had to pass in time.
     """
+    outcome, exempt = Outcome(None, 0), None
+    for whole_way in (False, True):
+        needs = needs_of(traffic, space, origin, destination, whole_way)
+        if needs.closed and not origin.node == destination.node >= 0:
+            return replace(outcome, closed=needs.closed)
+        if exempt is None or not np.isin(needs.exempt, exempt).all():
+            exempt = needs.exempt if exempt is None else np.union1d(exempt, needs.exempt)
+            own = traffic.exempting(exempt)
+            outcome = _fastest(own, space, origin, destination, time, backward, algorithm, k)
+        if outcome.path or outcome.cut_off:
+            break
+    return outcome
+
+
+def _fastest(
+    traffic: Traffic,
+    space: Space,
+    origin: Location,
+    destination: Location,
+    time: float,
+    backward: bool,
+    algorithm: Algorithm,
+    k: float,
+) -> Outcome:
     outcome, moves = _search(traffic, space, origin, destination, time, backward, algorithm, k)
     path = outcome.path
     if path is None:
         return outcome
     if backward and path.arrive_s < time - _SPARE_S and path.depart_s > -np.inf:
-        again = fastest_path(
-            traffic, space, origin, destination, path.depart_s, algorithm=algorithm, k=k
-        )
+        again = _fastest(traffic, space, origin, destination, path.depart_s, False, algorithm, k)
     elif not backward and algorithm == "tdcalt" and path.wait_s > _SPARE_S:
         again = _straight_to_the_wait(traffic, space, origin, destination, path, moves)
     else:
@@ -151,6 +175,7 @@ def _straight_to_the_wait(
     approach, _ = _search(traffic, space, origin, entry, path.depart_s, False, "tdcalt", 1.0)
     if approach.path is None:
         return approach
-    rest["delay_s"][0] = approach.path.driven["delay_s"][-1]
+    for name in ("delay_s", "move"):
+        rest[name][0] = approach.path.driven[name][-1]
     driven = np.concatenate([approach.path.driven[:-1], rest])
     return Outcome(drive_path(traffic, driven, path.depart_s), approach.settled)

@@ -24,7 +24,7 @@ from tidepath.network.time.patches import expect_patch, patch_rows
 from tidepath.network.time.timeline import tick_at
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.costs import Costs, cross, expect
+from tidepath.search.costs import Costs, cross, expect, obey_rules
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
 
@@ -281,6 +281,7 @@ def _relax_core_arcs(search: Search, state: int, time: float, only_marked: bool)
             reached = time + value_before_point(
                 own, points_until_from(own, tick, before[arc]), tick
             )
+        reached = obey_rules(search.costs, arc, time, reached, labels[far].time)
         if reached < labels[far].time:
             _improve(space, far, reached, arc, bound_of(search, far))
 

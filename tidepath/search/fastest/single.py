@@ -13,7 +13,7 @@ from tidepath.core.hierarchy import Options, PointIndex
 from tidepath.core.landmarks import Landmarks, no_landmarks
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
-from tidepath.search.costs import Costs
+from tidepath.search.costs import Costs, costs_for
 from tidepath.search.fastest.astar import Search, advance, begin, local_id_of
 from tidepath.search.fastest.phases import run_two_phases
 from tidepath.search.space import Space
@@ -50,9 +50,7 @@ def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
         landmarks = network.core_landmarks if contracted else network.plain_landmarks
         setup = Setup(
             graph.reversed() if backward else graph,
-            Costs(
-                traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward
-            ),
+            costs_for(traffic, contracted, backward),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
             network.hierarchy.point_index,
             network.hierarchy.options,

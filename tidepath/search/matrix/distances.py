@@ -12,7 +12,9 @@ from tidepath.compiled.arrays import F64, I32, Bools
 from tidepath.compiled.jit import loop, step
 from tidepath.compiled.pinning import pin
 from tidepath.core.network import Network
-from tidepath.network.time.conditions import drive, incidents_on
+from tidepath.network.time.conditions import incidents_on
+from tidepath.network.time.driving import drive_move, is_ruled
+from tidepath.rules.binding import ruling
 from tidepath.search.costs import AGREEMENT_S, VIRTUAL_ARC
 from tidepath.search.ends import anchors_of
 from tidepath.search.matrix.one_to_many import OneToMany, Tree
@@ -105,7 +107,7 @@ def _finish_cell(
     if finish - line.label > line.durations_s[goal] + AGREEMENT_S:
         line.durations_s[goal] = DOUBTFUL
         return
-    if _may_hold(search, last[0].link, label, finish):
+    if _may_hold(search, last[0].move, last[0].link, label, finish):
         line.held[goal] = True
         if search.costs.backward:
             time = _drive_virtual_arc(search, last, 0, -finish - _MARGIN_S)
@@ -132,16 +134,16 @@ def _drive_to(search: OneToMany, tree: Tree, ways: Ways, line: Line, state: int)
             )
             way.distance_m = _virtual_arc_length(search, search.starts.virtual_arcs, ~parent)
             way.early_s, way.held = 0.0, False
-            held = _may_hold(
-                search, search.starts.virtual_arcs[~parent].link, line.label, way.label
-            )
+            first = search.starts.virtual_arcs[~parent]
+            held = _may_hold(search, first.move, first.link, line.label, way.label)
         else:
             count, way.label = _unpack_arc(search, ways, parent, before)
             known, held = ways.of_state[before], False
             way.distance_m, way.early_s, way.held = known.distance_m, known.early_s, known.held
             for move in ways.path[:count]:
-                way.distance_m += _length(search, search.costs.moves.link[move])
-                held |= _may_hold(search, search.costs.moves.link[move], known.label, way.label)
+                link = search.costs.moves.link[move]
+                way.distance_m += _length(search, link)
+                held |= _may_hold(search, move, link, known.label, way.label)
             steps += count
         way.held |= held
         if held and search.costs.backward and way.label < np.inf:
@@ -161,8 +163,9 @@ def _early_from(
             time = _drive_virtual_arc(search, search.starts.virtual_arcs, ~parent, time)
         else:
             for at in range(_unpack_arc(search, ways, parent, before)[0] - 1, -1, -1):
-                time += moves.delay_s[ways.path[at]]
-                time = drive(search.costs.conditions, moves.link[ways.path[at]], time, 0.0, 1.0)
+                move = ways.path[at]
+                time += moves.delay_s[move]
+                time = drive_move(search.costs.conditions, move, moves.link[move], time, 0.0, 1.0)
             if time >= -ways.of_state[before].label - AGREEMENT_S:
                 return float(ways.of_state[before].early_s)
         state = before
@@ -185,9 +188,13 @@ def _unpack_arc(search: OneToMany, ways: Ways, arc: int, before: int) -> tuple[i
 
 
 @step
-def _may_hold(search: OneToMany, link: int, first: float, last: float) -> bool:
-    """Whether an incident on the link ends or, by arrival, begins between two labels."""
+def _may_hold(search: OneToMany, move: int, link: int, first: float, last: float) -> bool:
+    """Whether an incident on the link ends or, by arrival, begins between two labels; or a rule."""
     conditions, held = search.costs.conditions, False
+    if link >= 0 and last < np.inf and is_ruled(conditions, move, link):
+        soonest, latest = (-last, -first) if search.costs.backward else (first, last)
+        change = ruling(conditions.binding, move, link, soonest - AGREEMENT_S)[3]
+        held = change <= latest + AGREEMENT_S
     if link >= 0 and len(conditions.incidents) > 0:
         segments = conditions.first_segment
         for at in incidents_on(conditions, segments[link], segments[link + 1]):
@@ -202,8 +209,9 @@ def _drive_virtual_arc(search: OneToMany, virtual_arcs: VirtualArcs, at: int, ti
     virtual_arc = virtual_arcs[at]
     if virtual_arc.link < 0:
         return time
-    return drive(
+    return drive_move(
         search.costs.conditions,
+        virtual_arc.move,
         virtual_arc.link,
         time + virtual_arc.delay_s,
         virtual_arc.start,

@@ -18,7 +18,7 @@ from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
-from tidepath.search.costs import Costs, cross
+from tidepath.search.costs import Costs, costs_for, cross
 from tidepath.search.ends import Ends, states_above
 from tidepath.search.virtual_arcs import cross_virtual_arc
 
@@ -60,7 +60,7 @@ def new_one_to_many(
     lower = np.flatnonzero(marked[graph.core_size :]) + graph.core_size
     search = OneToMany(
         graph,
-        Costs(traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward),
+        costs_for(traffic, contracted, backward),
         network.pinned.options,
         hierarchy.level,
         network.roads.link_floor_s,

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64
+from tidepath.compiled.arrays import F64, Bools
 from tidepath.compiled.threads import core_count
 from tidepath.core.live import Traffic
 from tidepath.errors import LimitError
 from tidepath.network.location import Location
 from tidepath.search.ends import pack_ends, start_label
+from tidepath.search.exemptions import has_one_main_part, is_plain_end, needs_of
 from tidepath.search.fastest import fastest_path
 from tidepath.search.matrix.distances import DOUBTFUL, Line, Ways, fill_line, new_ways
 from tidepath.search.matrix.one_to_many import OneToMany, Tree, grow_tree, new_one_to_many, new_tree
@@ -65,10 +66,23 @@ class _Table:
         goals = pack_ends(traffic.network, self._goals, leaving=backward)
         self._contracted = new_one_to_many(traffic, starts, goals, backward, contracted=True)
         self._most_anchors = max(len(origin.leave_link) for origin in origins)
+        self._odd_starts = self._odd(self._starts, leaving=not backward)
+        self._odd_goals = self._odd(self._goals, leaving=backward)
+        self._is_one_part = has_one_main_part(traffic)
         self._pending = list(range(len(self._starts)))
         self._steps, self._done = 0, 0
         self.durations_s = np.empty((len(self._starts), len(self._goals)))
         self.distances_m = np.empty_like(self.durations_s)
+
+    def _odd(self, places: Sequence[Location], leaving: bool) -> Bools:
+        """Which places may need an exemption. Their cells are routed one by one."""
+        odd = np.zeros(len(places), np.bool_)
+        with self._spaces.borrowed() as space:
+            for at, place in enumerate(places):
+                if not is_plain_end(self._traffic, place, leaving):
+                    needs = needs_of(self._traffic, space, *(place, None)[:: 1 if leaving else -1])
+                    odd[at] = len(needs.exempt) > 0
+        return odd
 
     def fill(self, distances: bool, most_steps: float) -> None:
         helpers = min(core_count(), len(self._starts)) - 1
@@ -85,7 +99,9 @@ class _Table:
         network = self._traffic.network
         tree, ways = new_tree(network), new_ways(network, self._most_anchors)
         label = start_label(self._time, self._backward)
-        driven = distances or len(self._traffic.incidents) > 0
+        binding = self._traffic.conditions.binding
+        may_be_early = self._backward and len(binding.link_marks) > 0
+        driven = distances or len(self._traffic.incidents) > 0 or may_be_early
         most_held = _MOST_HELD_CELLS / len(self._starts) if distances or self._backward else 0
         held = np.empty(len(self._goals), np.bool_)
         while (start := self._next_start(most_steps)) is not None:
@@ -93,7 +109,11 @@ class _Table:
                 start, label, driven, self.durations_s[start], self.distances_m[start], held
             )
             steps = self._search(tree, ways, line)
-            alone = line.durations_s == DOUBTFUL
+            if not driven and self._contracted.costs.marks.doubts[0]:
+                steps += self._search(tree, ways, line._replace(driven=True))
+            alone = (line.durations_s == DOUBTFUL) | self._odd_goals | self._odd_starts[start]
+            if not self._is_one_part:
+                alone |= np.isnan(line.durations_s)
             if np.count_nonzero(held) <= most_held:
                 alone |= held
             steps += sum(self._route_cell(start, goal) for goal in np.flatnonzero(alone).tolist())

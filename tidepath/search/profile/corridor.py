@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32, indices
+from tidepath.compiled.arrays import F64, I32, distinct, indices, spans
 from tidepath.compiled.heap import Heap, new_heap, pop, push
 from tidepath.compiled.jit import loop
 from tidepath.compiled.pinning import pin
 from tidepath.core.graph import Graph, plain_graph
 from tidepath.core.live import Traffic
 from tidepath.network.location import Location
-from tidepath.search.costs import VIRTUAL_ARC, Costs
+from tidepath.search.costs import VIRTUAL_ARC, Costs, costs_for
 from tidepath.search.ends import arcs_from, pack_ends, states_above
+from tidepath.search.marks import CLEAR, LIVE, TYPICAL
 from tidepath.search.virtual_arcs import VirtualArcs, direct_virtual_arcs
 
 ORIGIN, DESTINATION = 0, 1
@@ -46,19 +47,44 @@ def new_corridor(
     climb[: whole.core_size], descent[: whole.core_size] = True, False
     upward = arcs_from(whole.forward, np.flatnonzero(climb))
     arcs = np.concatenate([upward, arcs_from(whole.backward, np.flatnonzero(descent))])
+    costs = costs_for(traffic, contracted, False)
+    arcs, moves = _opened(costs, arcs)
+    ruled = np.zeros(len(moves), VIRTUAL_ARC)
+    ruled["move"], ruled["link"], ruled["end"] = moves, network.moves.link[moves], 1
+    ruled["delay_s"], ruled["floor_s"] = network.moves.delay_s[moves], network.plain.floor_s[moves]
+    virtual_arcs = np.concatenate([virtual_arcs, ruled])
 
     # The two ends take the numbers below all states, and so come first in the new ones.
     tail = [whole.backward.far[arcs], np.full(len(starts), -2), goals, np.full(count, -2)]
     head = [whole.forward.far[arcs], starts, np.full(len(goals) + count, -1)]
+    tail.append(network.moves.tail[moves])
+    head.append(network.moves.head[moves])
     states, numbers = np.unique(np.concatenate([[-2, -1], *tail, *head]), return_inverse=True)
     tails, heads = numbers[2:].astype(np.int32).reshape(2, -1)
     floor_s = np.concatenate([whole.floor_s[arcs], virtual_arcs["floor_s"]], dtype=np.float32)
     graph = plain_graph(tails, heads, floor_s, len(states))
     from_origin_s = np.full(len(states), np.inf)
     _search_floors(graph, from_origin_s, new_heap(len(states)))
-    costs = Costs(traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, False)
     numbered = np.concatenate([arcs, ~indices(virtual_arcs)])
     return pin(Corridor(graph, numbered, virtual_arcs, costs, from_origin_s))
+
+
+def _opened(costs: Costs, arcs: I32) -> tuple[I32, I32]:
+    """The arcs and the moves that are left once each marked arc is replaced by its options."""
+    codes, options = costs.marks.codes, costs.marks.options
+    if len(codes) == 0:
+        return arcs, arcs[:0]
+    column = LIVE if len(costs.shortcuts.patches.span) else TYPICAL
+    seen, kept, moves = np.zeros(len(codes), np.bool_), [], []
+    while len(arcs := distinct(arcs[~seen[arcs]])):
+        seen[arcs] = True
+        is_clear = codes[arcs, column] == CLEAR
+        kept.append(arcs[is_clear])
+        marked = arcs[~is_clear]
+        legs = options.legs[spans(options.first[marked], options.first[marked + 1])]
+        moves.append(legs[legs[:, 1] < 0, 0])
+        arcs = legs[legs[:, 1] >= 0].ravel()
+    return np.concatenate([arcs, *kept]), np.concatenate([arcs, *moves])
 
 
 @loop

@@ -159,11 +159,12 @@ def _arc_profile(
     costs, number = corridor.costs, corridor.arc[arc]
     if number < 0:
         virtual_arc = corridor.virtual_arcs[~number]
-        part = new_part(virtual_arc.link, virtual_arc.delay_s, virtual_arc.start, virtual_arc.end)
+        move, link, delay = virtual_arc.move, virtual_arc.link, virtual_arc.delay_s
+        part = new_part(move, link, delay, virtual_arc.start, virtual_arc.end)
     elif costs.contracted:
         return window(costs.shortcuts, number, start, end, out, 0)
     else:
-        part = new_part(costs.moves.link[number], costs.moves.delay_s[number], 0.0, 1.0)
+        part = new_part(number, costs.moves.link[number], costs.moves.delay_s[number], 0.0, 1.0)
     return part_profile(links, part, start, end, out)
 
 

@@ -12,9 +12,11 @@ from tidepath.compiled.arrays import F64
 from tidepath.compiled.jit import loop, step
 from tidepath.functions import polyline
 from tidepath.functions.polyline import NOISE_S, append
-from tidepath.network.time.conditions import Conditions, drive_live, incidents_on, is_live
+from tidepath.network.time.conditions import Conditions, incidents_on, is_live
+from tidepath.network.time.driving import drive_and_wait, is_ruled
 from tidepath.network.time.patches import patch_rows
 from tidepath.network.time.timetable import NO_ROOM, Timetable, typical_window, window
+from tidepath.rules.binding import ruling
 from tidepath.search.path import Driven
 
 _JUMP_S = 1e-4  # a polyline cannot jump, so an incident sets in over this long
@@ -31,6 +33,7 @@ class Links(NamedTuple):
 class Part(NamedTuple):
     """A turn's delay and then a link from share `start` to share `end`. Link -1 takes no time."""
 
+    move: int
     link: int
     delay_s: float
     start: float
@@ -38,9 +41,9 @@ class Part(NamedTuple):
 
 
 @step
-def new_part(link: int, delay_s: float, start: float, end: float) -> Part:
+def new_part(move: int, link: int, delay_s: float, start: float, end: float) -> Part:
     """A call widens the numbers, so that all parts have one type."""
-    return Part(link, delay_s, start, end)
+    return Part(move, link, delay_s, start, end)
 
 
 @step
@@ -71,7 +74,7 @@ def path_profile(links: Links, driven: Driven, start: float, end: float, lines: 
     for at in range(len(driven)):
         row = driven[at]
         soonest, latest = arrival_span(total[:size], links.until)
-        part = Part(row.link, row.delay_s, row.start, row.end)
+        part = new_part(row.move, row.link, row.delay_s, row.start, row.end)
         count = part_profile(links, part, soonest, latest, following)
         if count != NO_ROOM:
             count = link_tidily(total[:size], following[:count], linked)
@@ -89,7 +92,9 @@ def part_profile(links: Links, part: Part, start: float, end: float, out: F64) -
         return append(out, 0, start, 0.0)
     start, end = start + part.delay_s, end + part.delay_s
     first = conditions.first_segment
-    if not is_live(conditions, link):
+    if is_ruled(conditions, part.move, link):
+        count = _sample(links, part, start, end, out)
+    elif not is_live(conditions, link):
         count = typical_window(conditions.typical, link, start, end, out, 0)
         scale = part.end - part.start
     elif part.end - part.start < 1 or len(incidents_on(conditions, first[link], first[link + 1])):
@@ -111,7 +116,7 @@ def _sample(links: Links, part: Part, time: float, end: float, out: F64) -> int:
     value = _time_at(links, part, time, never)
     count = append(out, 0, time, value)
     while time < end:
-        knot = min(end, _next_knot(links.conditions, part.link, links.spare[:size], time))
+        knot = min(end, _next_knot(links.conditions, part, links.spare[:size], time))
         stride = knot - time
         while time < knot:
             if count == len(out):
@@ -131,12 +136,16 @@ def _sample(links: Links, part: Part, time: float, end: float, out: F64) -> int:
 
 @step
 def _time_at(links: Links, part: Part, time: float, never: float) -> float:
-    return min(drive_live(links.conditions, part.link, time, part.start, part.end)[0], never) - time
+    arrival = drive_and_wait(links.conditions, part.move, part.link, time, part.start, part.end)[0]
+    return min(arrival, never) - time
 
 
 @loop
-def _next_knot(conditions: Conditions, link: int, typical: F64, time: float) -> float:
-    knot = _next_row(typical, time)
+def _next_knot(conditions: Conditions, part: Part, typical: F64, time: float) -> float:
+    link, knot = part.link, _next_row(typical, time)
+    if is_ruled(conditions, part.move, link):
+        change = ruling(conditions.binding, part.move, link, time)[3]
+        knot = min(knot, change - _JUMP_S if time < change - _JUMP_S else change)
     first, end = conditions.first_segment[link], conditions.first_segment[link + 1]
     for segment in range(first, end):
         curve = conditions.curves.rows[patch_rows(conditions.curves, segment)]

@@ -24,7 +24,7 @@ from tidepath.compiled.pinning import pin
 from tidepath.core.graph import Graph
 from tidepath.core.live import Traffic
 from tidepath.network.location import Location
-from tidepath.search.costs import Costs, cross
+from tidepath.search.costs import Costs, costs_for, cross
 from tidepath.search.ends import pack_ends, start_label
 from tidepath.search.virtual_arcs import VirtualArcs, cross_virtual_arc
 
@@ -54,7 +54,7 @@ class Sweep:
         self.scanned = 0  # by all runs
         work = _Work(
             network.plain.reversed() if backward else network.plain,
-            Costs(traffic.conditions, network.pinned.moves, traffic.shortcuts, False, backward),
+            costs_for(traffic, False, backward),
             pack_ends(network, [place], leaving=not backward).virtual_arcs,
             self.labels,
             np.zeros(count, np.uint8),
