@@ -36,6 +36,7 @@ Task = Callable[[Path], object]
 
 _FROM, _TO = EXAMPLE_TRIP
 _TRIP = f"from={_FROM}&to={_TO}"
+_ALL_OF_IT = {"type": "Polygon", "coordinates": [[[0, 50], [9, 50], [0, 70], [0, 50]]]}
 
 
 @cache
@@ -93,6 +94,7 @@ TASKS: dict[str, Task] = {
         f"/v1/route?{_TRIP}&k=1.2",
         *(f"/v1/route?{_TRIP}&algorithm={name}" for name in ("dijkstra", "alt", "tdalt")),
         f"/v1/nearest?at={_FROM}",
+        ("/v1/route", {"from": _FROM, "to": _TO, "vehicle": "truck", "avoid_areas": _ALL_OF_IT}),
     ),
     "matrices and isochrones": _requests(
         f"/v1/matrix?sources={_FROM}&targets={_TO}", f"/v1/isochrone?from={_FROM}&minutes=2"

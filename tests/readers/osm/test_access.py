@@ -16,7 +16,7 @@ def use_of(town):
     if town.path("A", "E") == SHORT:
         return "open"
     assert town.path("A", "E") == LONG
-    if town.ids["C"] not in town.dataset.roads.node_id:
+    if town.ids["C"] not in town.dataset.roads.node_id or town.path("A", "C") is None:
         return "closed"
     assert (town.path("A", "C"), town.path("C", "E")) == ("ABC", "CDE")
     return "ends"
@@ -40,11 +40,6 @@ def use_of(town):
         ({"access": "private"}, "ends"),
         ({"access": "customers"}, "ends"),
         ({"motorcar": "destination"}, "ends"),
-        ({"motor_vehicle:conditional": "no @ (Mo-Fr 07:00-09:00)"}, "ends"),
-        ({"access:conditional": "no @ (07:00-09:00)", "motorcar": "yes"}, "open"),
-        ({"access:conditional": "no @ (weight > 3.5)"}, "open"),
-        ({"access:conditional": "no @ (2021-03-01 - 2021-06-30)"}, "open"),
-        ({"access": "no", "access:conditional": "yes @ (20:00-06:00)"}, "closed"),
         ({"highway": "footway"}, "closed"),
         ({"highway": "cycleway", "access": "yes"}, "closed"),
         ({"highway": "pedestrian", "motor_vehicle": "destination"}, "ends"),
@@ -70,11 +65,25 @@ def use_of(town):
         ({"winter_road": "yes"}, "ends"),
         ({"winter_road": "no"}, "open"),
         ({"oneway": "reversible"}, "closed"),
-        ({"oneway": "yes", "oneway:conditional": "-1 @ (16:00-19:00)"}, "closed"),
     ],
 )
 def test_access_of_a_road(city, tags, use):
     assert use_of(city(DETOUR, ways={"BCD": tags})) == use
+
+
+@pytest.mark.parametrize(
+    ("tags", "use"),
+    [
+        ({"motor_vehicle:conditional": "no @ (Mo-Fr 07:00-09:00)"}, "ends"),
+        ({"access:conditional": "no @ (07:00-09:00)", "motorcar": "yes"}, "open"),
+        ({"access:conditional": "no @ (weight > 3.5)"}, "open"),
+        ({"access:conditional": "no @ (2021-03-01 - 2021-06-30)"}, "open"),
+        ({"access": "no", "access:conditional": "yes @ (20:00-06:00)"}, "closed"),
+        ({"oneway": "yes", "oneway:conditional": "-1 @ (16:00-19:00)"}, "closed"),
+    ],
+)
+def test_access_where_timed_rules_hold_always(city, tags, use):
+    assert use_of(city(DETOUR, ways={"BCD": tags}, config='timed_rules = "always"')) == use
 
 
 @pytest.mark.parametrize(
@@ -91,7 +100,6 @@ def test_access_of_a_road(city, tags, use):
         ({"oneway": "yes", "oneway:bicycle": "no"}, True, False),
         ({"oneway": "yes", "oneway:motorcar": "no"}, True, True),
         ({"oneway:motor_vehicle": "yes"}, True, False),
-        ({"oneway:conditional": "yes @ (Sa,Su)"}, True, False),
         ({"motor_vehicle:backward": "no"}, True, False),
         ({"vehicle:forward": "destination"}, False, True),
     ],

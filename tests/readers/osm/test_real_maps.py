@@ -46,7 +46,7 @@ def test_tdcalt_equals_dijkstra_in_rush_hours(map_router, name):
 
 
 class Law:
-    """The one-ways and turn restrictions of a file, read with none of the importer's code."""
+    """The untimed one-ways and turn restrictions of a file, read with none of the importer's code."""
 
     def __init__(self, path):
         self.steps = set()  # the pairs of nodes that some way allows
@@ -62,6 +62,7 @@ class Law:
         nodes = [node.ref for node in way.nodes]
         implied = way.tags.get("highway") == "motorway" or way.tags.get("junction") == "roundabout"
         oneway = way.tags.get("oneway", "yes" if implied else "no")
+        oneway = "no" if "oneway:conditional" in way.tags else oneway
         if len(nodes) < 2 or way.tags.get("highway") in ("steps", "construction", "platform"):
             return
         self._ways[way.id] = nodes
@@ -72,7 +73,7 @@ class Law:
 
     def _add_restriction(self, relation):
         tags = relation.tags
-        sign = tags.get("restriction") or tags.get("restriction:conditional", "")
+        sign = "" if "hour_on" in tags else tags.get("restriction", "")
         if not sign.startswith(("no_", "only_")) or "motorcar" in tags.get("except", ""):
             return
         members = defaultdict(list)

@@ -68,12 +68,13 @@ def test_only_turn_bans_every_other(city):
 )
 def test_whom_a_restriction_binds(city, tags, binds):
     town = city(BLOCK, restrictions=[("EDF", tags)])
-    assert town.path("E", "F") == ("ECBDF" if binds else "EDF")
+    assert town.path("E", "F", depart_at="2026-03-10T08:00") == ("ECBDF" if binds else "EDF")
 
 
 def test_timed_restrictions_are_counted_and_can_be_ignored(city):
     timed = [("EDF", {"restriction:conditional": "no_left_turn @ (07:00-09:00)"})]
-    assert city(BLOCK, restrictions=timed).dataset.report["restrictions_timed_applied_always"] == 1
+    town = city(BLOCK, restrictions=timed, config='timed_rules = "always"')
+    assert town.dataset.report["restrictions_timed_applied_always"] == 1
     town = city(BLOCK, restrictions=timed, config='timed_rules = "never"')
     assert town.path("E", "F") == "EDF"
     assert town.dataset.report["restrictions_timed_ignored"] == 1
