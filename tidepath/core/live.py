@@ -84,8 +84,21 @@ class Traffic:
             if len(self._views) >= _MOST_VIEWS:
                 self._views.clear()
             rulebook = rulebook_for(self.network, vehicle)
-            view = self._views[vehicle] = self._bound(rulebook.binding, rulebook)
+            view = self._closing(vehicle)._bound(rulebook.binding, rulebook)
+            self._views[vehicle] = view
         return view
+
+    def _closing(self, vehicle: Vehicle) -> "Traffic":
+        """With the closures that bind only some vehicles. Shortcuts stay optimistic about them."""
+        closures = {
+            name: replace(one, travel_time_s=np.full(len(one.segments), np.inf))
+            for name, one in self.incidents.items()
+            if any(scope.includes(vehicle) for scope in one.closed_to)
+        }
+        if not closures:
+            return self
+        table = _incident_table({**self.incidents, **closures}, self.network.roads.segment_count)
+        return replace(self, conditions=_conditions(self.network, self._curves, *table))
 
     def exempting(self, links: I32) -> "Traffic":
         """For a trip that may use these links, though they are avoided or not for through trips."""

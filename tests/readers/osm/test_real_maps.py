@@ -46,7 +46,7 @@ def test_tdcalt_equals_dijkstra_in_rush_hours(map_router, name):
 
 
 class Law:
-    """The untimed one-ways and turn restrictions of a file, read with none of the importer's code."""
+    """A file's untimed one-ways and turn restrictions, read with none of the importer's code."""
 
     def __init__(self, path):
         self.steps = set()  # the pairs of nodes that some way allows

@@ -116,7 +116,7 @@ def taller_than(metres):
 @pytest.mark.parametrize(
     ("told", "closes"),
     [
-        ({"what": taller_than(4.5)}, False),
+        ({"what": taller_than(4.5).replace("greaterThan", "equalTo")}, False),
         ({"what": taller_than(0)}, True),
         ({"validity": "<validityStatus>suspended</validityStatus>"}, False),
         ({"validity": ENDED}, False),
@@ -133,6 +133,24 @@ def taller_than(metres):
 def test_which_situations_close_a_road_to_cars(live, ab, told, closes):
     receipt = deliver(live, situations(record("a", ab, **told)))
     assert (is_closed(live), receipt.accepted, receipt.without_effect) == (closes, 1, not closes)
+
+
+def test_a_closure_for_some_vehicles_binds_only_those(live, ab):
+    def waits(**vehicle):
+        return live.router.route(1, 2, depart_at=live.now, **vehicle).duration_s > 100
+
+    lorries = "<forVehiclesWithCharacteristicsOf><vehicleType>lorry</vehicleType>"
+    lorries = f"{feeds.CLOSED}{lorries}</forVehiclesWithCharacteristicsOf>"
+    until = f"<overallEndTime>{iso(HOUR)}</overallEndTime>"
+    vehicles = [{}, {"vehicle": "van"}, {"vehicle": "van", "height_m": 3.1}, {"vehicle": "truck"}]
+    for what, closed in ((lorries, [0, 0, 0, 1]), (taller_than(3), [0, 0, 1, 1])):
+        deliver(live, situations(record("a", ab, what=what, validity=until)))
+        assert [waits(**vehicle) for vehicle in vehicles] == closed
+        assert not is_closed(live)
+    [notice] = live.updater.state.notices(live.now)
+    assert notice.description.startswith("Closed to vehicles with height over 3 m")
+    deliver(live, situations())
+    assert not waits(vehicle="truck")
 
 
 def test_both_directions_close_if_it_says_so(live, ab):

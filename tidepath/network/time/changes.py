@@ -1,12 +1,32 @@
 """Changes to live traffic, as query servers take them. Times are Unix seconds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tidepath.compiled.arrays import F64, I32
 from tidepath.functions.batch import Functions, pack
+from tidepath.rules.vehicle import KINDS, Kind, Vehicle
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The vehicles of these kinds that are above each of these sizes, by the names of `Size`."""
+
+    kinds: Sequence[Kind] = KINDS
+    above: Mapping[str, float] = field(default_factory=dict)
+    hazmat: bool = False  # only those with dangerous goods
+
+    def includes(self, vehicle: Vehicle) -> bool:
+        is_above = all(getattr(vehicle.size, name) > size for name, size in self.above.items())
+        return is_above and vehicle.legal_kind in self.kinds and vehicle.hazmat >= self.hazmat
+
+    def __str__(self) -> str:
+        sizes = [f"{name[:-2]} over {size:g} {name[-1]}" for name, size in self.above.items()]
+        marks = " and ".join(sizes + ["dangerous goods"] * self.hazmat)
+        kinds = "vehicles" if set(self.kinds) == set(KINDS) else "s and ".join(self.kinds) + "s"
+        return f"{kinds} with {marks}" if marks else kinds
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +37,7 @@ class Incident:
     travel_time_s: F64  # per segment; infinite for a closure
     start_s: float
     end_s: float  # infinite if it has no end
+    closed_to: Sequence[Scope] = ()  # for these vehicles it is a closure, whatever its times
 
 
 @dataclass(frozen=True, eq=False)

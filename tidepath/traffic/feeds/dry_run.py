@@ -77,6 +77,8 @@ def _of_table(page: Page, live: LiveNetwork, options: TableOptions, draws: bool)
 def _effect(item: Item) -> str:
     if item.closed or any(part.closed for part in item.parts):
         return "closure"
+    if item.closed_to:
+        return "vehicle_closure"
     if item.speed_kmh or item.travel_time_s or any(part.speed_kmh for part in item.parts):
         return "speed"
     return "speed_limit" if item.limit_kmh else "delay" if item.delay_s else "none"

@@ -11,7 +11,7 @@ from tidepath.referencing.placer import MOST_SEGMENTS
 from tidepath.referencing.places import Placing
 from tidepath.traffic.formats.items import Item
 from tidepath.traffic.live.forecast import EARLY_S
-from tidepath.traffic.live.incidents import Posted, on_segments
+from tidepath.traffic.live.incidents import Posted, on_segments, only_for
 from tidepath.traffic.live.observations import (
     CLOCK_SKEW_S,
     FORECAST_REACH_S,
@@ -53,7 +53,7 @@ class Effects:
             seconds = 3.6 * self._metres[segments[known]] / kmh[known]
             is_observed = self._observe(row, item, segments[known], seconds)
             return self._announce(item, segments[closed], None) or is_observed
-        if item.closed and is_snapshot:
+        if item.closed_to or (item.closed and is_snapshot):
             return self._announce(item, segments, None)
         if item.closed:  # until the next report
             return self._observe(row, item, segments, np.full(len(segments), np.inf))
@@ -133,9 +133,10 @@ class Effects:
             if is_undated:
                 self._undated.add(name)
             start_s = self._now - EARLY_S if is_undated else start_s
-            self._incidents[name] = on_segments(
+            posted = on_segments(
                 self._network, name, segments, speed_kmh, start_s, end_s, item.description
             )
+            self._incidents[name] = only_for(posted, item.closed_to) if item.closed_to else posted
             self._covered += len(segments)
             if len(self._incidents) > MOST_INCIDENTS or self._covered > MOST_INCIDENT_SEGMENTS:
                 most = f"{MOST_INCIDENTS:,} incidents or {MOST_INCIDENT_SEGMENTS:,} segments"

@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import time
 
 from tidepath.errors import InputError
+from tidepath.network.time.changes import Scope
+from tidepath.rules.vehicle import Kind
 from tidepath.traffic.formats.datex_places import is_both_ways, places_of
 from tidepath.traffic.formats.items import MOST_PERIODS, Context, Item, number, plain_text, speed
 from tidepath.traffic.formats.xml_document import (
@@ -35,6 +37,17 @@ _CAR_SIZES = {  # in metres and tonnes
     "heaviestAxleWeightCharacteristic": 1.0,
     "numberOfAxlesCharacteristic": 2,
 }
+_TYPES: dict[Kind, set[str]] = {
+    "car": _CAR_TYPES,
+    "van": {"anyVehicle", "motorVehicle", "van", "lightCommercialVehicle"},
+    "truck": {"anyVehicle", "motorVehicle", "lorry", "heavyGoodsVehicle", "heavyVehicle"},
+}
+_MEASURES = {
+    "heightCharacteristic": "height_m",
+    "widthCharacteristic": "width_m",
+    "lengthCharacteristic": "length_m",
+    "grossWeightCharacteristic": "weight_t",
+}
 _COMPARISONS = {
     "equalTo": operator.eq,
     "greaterThan": operator.gt,
@@ -62,8 +75,16 @@ def fill_situation(context: Context, item: Item, record: Element) -> None:
     delay_s = number(text(record, "delayTimeValue"), "delayTimeValue")
     if is_closed or limit_kmh or delay_s:
         item.remark = _why_not_binding(record)
-        if not item.remark:
+        vehicles = list(every(record, "forVehiclesWithCharacteristicsOf"))
+        if item.remark:
+            return
+        if not vehicles or any(map(_includes_cars, vehicles)):
             item.closed, item.limit_kmh, item.delay_s = is_closed, limit_kmh, delay_s
+        elif is_closed and (scopes := list(filter(None, map(_scope, vehicles)))):
+            item.closed_to = scopes
+        else:
+            told = " ".join(map(str, vehicles[0].itertext()))
+            item.remark = f"it binds only some vehicles: {plain_text(told, 80)}"
 
 
 def _why_not_binding(record: Element) -> str:
@@ -77,11 +98,32 @@ def _why_not_binding(record: Element) -> str:
         return "it is suspended, ended or cancelled"
     if text(record, "probabilityOfOccurrence") == "riskOf":
         return "it is only a risk"
-    vehicles = list(every(record, "forVehiclesWithCharacteristicsOf"))
-    if vehicles and not any(map(_includes_cars, vehicles)):
-        told = " ".join(map(str, vehicles[0].itertext()))
-        return f"it binds only some vehicles: {plain_text(told, 80)}"
     return ""
+
+
+def _scope(vehicles: Element) -> Scope | None:
+    """None if a request cannot tell whether its vehicle is among them."""
+    types = set(texts(vehicles, "vehicleType")) or _CAR_TYPES
+    kinds = [kind for kind, names in _TYPES.items() if names & types]
+    above, hazmat = {}, False
+    for one in vehicles.iterchildren("{*}*"):
+        name, sign = local_name(one), text(one, "comparisonOperator")
+        if (
+            name in _MEASURES
+            and sign.startswith("greaterThan")
+            and (size := _size(one)) is not None
+        ):
+            above[_MEASURES[name]] = size if sign == "greaterThan" else math.nextafter(size, 0)
+        elif name == "loadType" and one.text == "hazardousMaterials":
+            hazmat = True
+        elif name != "vehicleType":
+            return None
+    return Scope(kinds, above, hazmat) if kinds else None
+
+
+def _size(characteristic: Element) -> float | None:
+    values = [one.text or "" for one in characteristic if (one.text or "").strip()[:1].isdigit()]
+    return float(values[0]) if values else None
 
 
 def _includes_cars(vehicles: Element) -> bool:
@@ -92,12 +134,9 @@ def _includes_cars(vehicles: Element) -> bool:
         if (name := local_name(one)) == "vehicleType":
             continue
         compare = _COMPARISONS.get(text(one, "comparisonOperator"))
-        values = [part.text or "" for part in one if (part.text or "").strip()[:1].isdigit()]
+        size = _size(one)
         if not (
-            name in _CAR_SIZES
-            and compare
-            and values
-            and compare(_CAR_SIZES[name], float(values[0]))
+            name in _CAR_SIZES and compare and size is not None and compare(_CAR_SIZES[name], size)
         ):
             return False
     return True

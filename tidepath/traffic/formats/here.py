@@ -5,7 +5,9 @@ from functools import partial
 from typing import Any
 
 from tidepath.errors import BadPlaceError
+from tidepath.network.time.changes import Scope
 from tidepath.referencing.places import Place, drawn
+from tidepath.rules.vehicle import KINDS, Kind
 from tidepath.traffic.formats.items import (
     NO_DATA,
     Context,
@@ -19,6 +21,18 @@ from tidepath.traffic.formats.items import (
 from tidepath.traffic.formats.json_document import JsonDocument
 
 _HISTORY = 0.7  # the confidence up to which a speed is not measured
+
+_KINDS: dict[str, tuple[Kind, ...]] = {
+    "all": KINDS,
+    "truck": ("truck",),
+    "heavyGoodsVehicle": ("truck",),
+}
+_SIZES = {  # given in kilograms and centimetres
+    "restrictedIfGrossWeightMoreThan": ("weight_t", 1000),
+    "restrictedIfHigherThan": ("height_m", 100),
+    "restrictedIfWiderThan": ("width_m", 100),
+    "restrictedIfLongerThan": ("length_m", 100),
+}
 
 
 def is_here(document: JsonDocument) -> bool:
@@ -60,7 +74,23 @@ def _fill_incident(context: Context, item: Item, details: Any) -> None:
     if details.get("roadClosed") is True:
         restrictions = details.get("vehicleRestrictions") or ()
         item.closed = not restrictions or any(map(_binds_cars, restrictions))
-        item.remark = "" if item.closed else "it binds only some vehicles"
+        if not item.closed:
+            item.closed_to = [scope for one in restrictions for scope in _scopes(one)]
+            item.remark = "" if item.closed_to else "it binds only some vehicles"
+
+
+def _scopes(restriction: Any) -> list[Scope]:
+    """Any one of a restriction's conditions bars a vehicle of its type."""
+    if not (kinds := _KINDS.get(restriction.get("vehicleType"))):
+        return []
+    if _binds_cars({**restriction, "vehicleType": "all"}):
+        return [Scope(kinds)]
+    return [
+        Scope(kinds, {name: size / per_unit})
+        for key, value in restriction.items()
+        for start, (name, per_unit) in _SIZES.items()
+        if key.startswith(start) and (size := number(value, key))
+    ]
 
 
 def _binds_cars(restriction: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 from tidepath.errors import BadTimeError, InputError, LimitError
+from tidepath.network.time.changes import Scope
 from tidepath.referencing.places import Place
 from tidepath.times import parse_time
 from tidepath.traffic.live.validity import Validity
@@ -46,6 +47,7 @@ class Item:
     parts: Sequence[Part] = ()  # in place of the speed and `closed`
 
     closed: bool = False
+    closed_to: Sequence[Scope] = ()  # where it is not closed to a plain car
     limit_kmh: float | None = None
     delay_s: float | None = None  # on top of free flow
     validity: Validity = _ALWAYS

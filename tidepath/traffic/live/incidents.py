@@ -5,7 +5,7 @@ import math
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2s
 from typing import Any
 
@@ -23,7 +23,7 @@ from tidepath.errors import (
 )
 from tidepath.network.chains import Chains, match_pairs, match_ways
 from tidepath.network.roads import Roads
-from tidepath.network.time.changes import Incident
+from tidepath.network.time.changes import Incident, Scope
 from tidepath.referencing.geojson import geometry_places
 from tidepath.times import Time, format_time, parse_time
 from tidepath.traffic.live.forecast import EARLY_S
@@ -168,6 +168,17 @@ def on_segments(
         else np.full(len(segments), np.inf)
     )
     return Posted(Incident(segments, seconds, start_s, end_s), notice)
+
+
+def only_for(closure: Posted, scopes: Sequence[Scope]) -> Posted:
+    """A closure that binds only some vehicles, and takes the others no time."""
+    assert closure.notice
+    told = f"Closed to {' and to '.join(map(str, scopes))}: {closure.notice.description}"
+    seconds = np.zeros(len(closure.incident.segments))
+    return Posted(
+        replace(closure.incident, travel_time_s=seconds, closed_to=scopes),
+        replace(closure.notice, closed=False, travel_time_s=0.0, description=told),
+    )
 
 
 def _node_pairs(roads: Roads, segments: I32) -> list[tuple[int, int]]:

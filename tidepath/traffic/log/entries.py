@@ -26,7 +26,7 @@ from tidepath.core.network import Network
 from tidepath.errors import FileError
 from tidepath.network.chains import match_pairs
 from tidepath.network.roads import Roads
-from tidepath.network.time.changes import Incident
+from tidepath.network.time.changes import Incident, Scope
 from tidepath.traffic.live.curves import BREAKPOINT, Edits
 from tidepath.traffic.live.incidents import Notice, Posted
 from tidepath.traffic.live.observations import POINT
@@ -138,7 +138,9 @@ class Entry:
             origins, segments, shares = _find(keys[: fields["segments"]], roads)
             if len(segments) or (with_set_aside and fields["notice"]):
                 end_s = math.inf if fields["end_s"] is None else fields["end_s"]
-                incident = Incident(segments, seconds[origins] * shares, fields["start_s"], end_s)
+                scopes = [Scope(**scope) for scope in fields.get("closed_to", ())]
+                own_s = seconds[origins] * shares
+                incident = Incident(segments, own_s, fields["start_s"], end_s, scopes)
                 posted[name] = Posted(incident, fields["notice"] and Notice(**fields["notice"]))
             keys, seconds = keys[fields["segments"] :], seconds[fields["segments"] :]
         return posted
@@ -151,6 +153,8 @@ def _describe(posted: Posted) -> dict[str, Any]:
         "start_s": incident.start_s,
         "end_s": incident.end_s if incident.end_s < math.inf else None,
         "notice": posted.notice,
+        # A reader that does not know this field finds an incident that slows nobody.
+        **({"closed_to": incident.closed_to} if incident.closed_to else {}),
     }
 
 
