@@ -61,7 +61,7 @@ def main() -> None:
     router, random = load(arguments.network), np.random.default_rng(1)
     unruled = replace(router.network, rules=Rules())
     ends = random.choice(router.network.roads.node_lonlat, (arguments.trips, 2)).tolist()
-    trips: list[Trip] = [(*pair, MONDAY_S + random.uniform(0, 7 * 86_400)) for pair in ends]
+    trips: list[Trip] = [(a, b, MONDAY_S + random.uniform(0, 7 * 86_400)) for a, b in ends]
 
     runs = {"Car, rules left out": (Router(unruled), VehicleOptions())}
     runs |= {name: (router, options) for name, options in REQUESTS.items()}

@@ -71,5 +71,5 @@ def lines_touching(areas: Sequence[bytes], lonlat: F64, tail: I32, head: I32) ->
     for start in range(0, len(near), _LINES_AT_A_TIME):
         some = near[start : start + _LINES_AT_A_TIME]
         lines = shapely.linestrings(np.stack([lonlat[tail[some]], lonlat[head[some]]], axis=1))
-        found.append(some[shapely.STRtree(lines).query(shapes, "intersects")[1]])
+        found.append(some[shapely.STRtree(np.asarray(lines)).query(shapes, "intersects")[1]])
     return np.concatenate(found)

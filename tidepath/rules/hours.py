@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from opening_hours import OpeningHours, ParserError, State
+from opening_hours import OpeningHours, State, validate
 
 from tidepath.compiled.arrays import I64, Bools, offsets
 from tidepath.rules.schedules import Schedules
@@ -57,10 +57,7 @@ def read_hours(text: str) -> str | None:
     text = _BARE_CLOCKS.sub(r"\1:\2-\3:\4", text)
     if not 0 < len(text) <= _LONGEST_TEXT or '"' in text:  # a comment can mean anything
         return None
-    try:
-        return str(OpeningHours(text))
-    except ParserError:
-        return None
+    return str(OpeningHours(text)) if validate(text) else None
 
 
 def is_dated(hours: str) -> bool:

@@ -56,6 +56,7 @@ def _as_one(legs: Sequence[Leg]) -> Leg:
         sum(path.wait_s for path in paths),
         sum(path.free_flow_s for path in paths),
         sum(path.distance_m or 0.0 for path in paths),
+        np.unique(np.concatenate([path.exempt for path in paths])),
     )
     return replace(first, destination=last.destination, path=path)
 

@@ -80,8 +80,8 @@ class _Table:
         with self._spaces.borrowed() as space:
             for at, place in enumerate(places):
                 if not is_plain_end(self._traffic, place, leaving):
-                    needs = needs_of(self._traffic, space, *(place, None)[:: 1 if leaving else -1])
-                    odd[at] = len(needs.exempt) > 0
+                    ends = (place, None) if leaving else (None, place)
+                    odd[at] = len(needs_of(self._traffic, space, *ends).exempt) > 0
         return odd
 
     def fill(self, distances: bool, most_steps: float) -> None:

@@ -84,7 +84,7 @@ TWO = "13.401,52.4995;13.404,52.4995"
         ("/route/v1/car/polyline(~~~~~~~~~~)", "InvalidQuery", "polyline"),
         (f"/route/v1/car/{TWO}?step=true", "InvalidQuery", "Did you mean steps?"),
         (f"/route/v1/car/{TWO}?overview=some", "InvalidQuery", "simplified or full"),
-        (f"/route/v1/car/{TWO}?exclude=toll", "InvalidValue", "not supported"),
+        (f"/route/v1/car/{TWO}?exclude=hills", "InvalidValue", "not supported"),
         (f"/route/v1/car/{TWO}?radiuses=5", "InvalidOptions", "radiuses size 1"),
         (f"/route/v1/car/{TWO}?bearings=361,5;", "InvalidOptions", "bearing"),
         (f"/route/v1/car/{TWO}?waypoints=1", "InvalidValue", "First and last"),
