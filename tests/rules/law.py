@@ -24,6 +24,7 @@ class Law:
         self.zone, self.holidays = zone, holidays.country_holidays(country)
         self.ways, self.node_tags = {}, {}
         self.turns = defaultdict(list)  # by first pair of nodes: the tags, and all the nodes
+        self._shut = set()  # first steps onto a way that no sign can prescribe
         self.judged = Counter()  # the timed rules met, by whether they held
         wanted = osmium.filter.KeyFilter("highway", "route", "type", "barrier", "maxheight", "hgv")
         for item in osmium.FileProcessor(path).with_filter(wanted):
@@ -31,7 +32,10 @@ class Law:
             if item.is_node():
                 self.node_tags[item.id] = tags
             elif item.is_way():
-                self.ways[item.id] = tags, [node.ref for node in item.nodes]
+                nodes = [node.ref for node in item.nodes]
+                self.ways[item.id] = tags, nodes
+                if tags.get("oneway") == "yes" or tags.get("access") == "no":
+                    self._shut.add(tuple(nodes[:-3:-1]))
             elif tags.get("type") == "restriction":
                 self._add_restriction(tags, item.members)
 
@@ -48,7 +52,8 @@ class Law:
         for source, target in itertools.product(parts["from"], parts["to"] * bool(parts["via"])):
             chain = [source, *parts["via"], target]
             for turned in itertools.product(*({tuple(p), tuple(p[::-1])} for p in chain)):
-                if all(a and b and a[-1] == b[0] for a, b in itertools.pairwise(turned)):
+                meet = all(a and b and a[-1] == b[0] for a, b in itertools.pairwise(turned))
+                if meet and len(target) > 1 and tuple(turned[-1][:2]) not in self._shut:
                     via = [node for part in turned[1:-1] for node in part[1:]]
                     nodes = [*turned[0][-2:], *via, turned[-1][1]]
                     self.turns[tuple(nodes[:2])].append((tags, nodes))
@@ -104,6 +109,8 @@ class Law:
     def _bar(self, tags, side, vehicle, time):
         """ "no", "local" or None."""
         names = [*vehicle["names"], "access"]
+        if not any(key.startswith((*names, "max")) for key in tags):
+            return None
         keys = [key for name in names for key in (f"{name}:{side}", name)]
         access = set((self.value(tags, keys, vehicle, time) or "").split(";"))
         for key in ("maxheight", "maxheight:physical", "maxweight"):
@@ -143,22 +150,11 @@ class Law:
                 sign = self.value(tags, keys, vehicle, entered[at + len(driven) - 2]) or ""
                 if sign.startswith("no_") and driven == rule:
                     yield "banned turn", rule
-                if (
-                    sign.startswith("only_")
-                    and driven != rule[: len(driven)]
-                    and self._exists(rule)
-                ):
+                if sign.startswith("only_") and driven != rule[: len(driven)]:
                     yield "banned turn", rule
 
-    def _exists(self, nodes):
-        """Whether a prescribed turn can be driven at all."""
-        for tags, order in self.ways.values():
-            if nodes[-1] in order and tuple(nodes[-2:]) in itertools.pairwise(order[::-1]):
-                return tags.get("oneway") != "yes" and tags.get("access") != "no"
-        return True
-
     def _through_traffic(self, stretches, vehicle):
-        """Roads for local traffic that are over a kilometre's worth of links from both ends."""
+        """Roads for local traffic with over 25 public links before them, and as many after."""
         local = [
             self._bar(self.ways[way][0], "either", vehicle, time) == "local"
             for way, _, time in stretches

@@ -7,6 +7,7 @@ import pytest
 
 from tidepath.readers.osm.moves import Moves
 from tidepath.readers.osm.states import turns_avoiding
+from tidepath.rules.table import RuleNumbers
 
 LINKS, STEPS = 5, 6
 
@@ -27,7 +28,8 @@ def test_the_graph_holds_exactly_the_walks_without_a_banned_path(seed):
 
     before, after = np.array(pairs, np.int32).T
     unused = np.zeros(len(pairs), np.float32)
-    turns = turns_avoiding(banned, Moves(LINKS, before, after, unused, unused), unused)
+    moves, no_rule = Moves(LINKS, before, after, unused, unused), np.zeros_like(before)
+    turns = turns_avoiding(banned, moves, unused, {}, no_rule, RuleNumbers())
     arcs = list(zip(turns.arc_tail, turns.arc_head, turns.arc_link, strict=True))
     driven = [((link,), state) for link, state in enumerate(turns.link_state)]
     for _ in range(STEPS):
