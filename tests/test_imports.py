@@ -14,6 +14,7 @@ LAYERS = [
     "functions tables rules",
     "network.time readers.osm.tags",
     "network",
+    "core.vehicles",
     "core readers.common referencing",
     "search readers.profiles",
     "search.fastest search.reach search.alternatives readers.osm readers.graphs readers.demo",

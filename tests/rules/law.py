@@ -154,9 +154,10 @@ class Law:
                     yield "banned turn", rule
 
     def _through_traffic(self, stretches, vehicle):
-        """Roads for local traffic with over 25 public links before them, and as many after."""
+        """Roads that are local for lorries or at times, over 25 public links from both ends."""
         local = [
             self._bar(self.ways[way][0], "either", vehicle, time) == "local"
+            and not _LOCAL & {self.ways[way][0].get(key) for key in (*CAR["names"], "access")}
             for way, _, time in stretches
         ]
         for at in itertools.compress(range(len(local)), local):

@@ -19,7 +19,7 @@ from tidepath.compiled.pinning import pin
 from tidepath.core.network import Network
 from tidepath.core.relink import LinkInputs
 from tidepath.core.restore import restore_core
-from tidepath.core.rulebook import Rulebook, no_binding, rulebook_for
+from tidepath.core.vehicles.rulebook import Rulebook, no_binding, rulebook_for
 from tidepath.errors import InputError
 from tidepath.functions.batch import DAY_S, Functions
 from tidepath.network.time.changes import Changes, Incident
@@ -70,12 +70,12 @@ class Traffic:
 
     @cached_property
     def rulebook(self) -> Rulebook:
-        return self._rulebook or rulebook_for(self.network, CAR)
+        return self._rulebook or _rulebook_for(self.network, CAR)
 
     @cached_property
     def unruled(self) -> "Traffic":
         """For timing roads and recorded drives, where no rule applies."""
-        return self._bound(no_binding(self.network))
+        return self._bound(no_binding(self.network.rules, self.network.roads))
 
     def for_vehicle(self, vehicle: Vehicle) -> "Traffic":
         if vehicle == CAR:
@@ -83,7 +83,7 @@ class Traffic:
         if (view := self._views.get(vehicle)) is None:
             if len(self._views) >= _MOST_VIEWS:
                 self._views.clear()
-            rulebook = rulebook_for(self.network, vehicle)
+            rulebook = _rulebook_for(self.network, vehicle)
             view = self._closing(vehicle)._bound(rulebook.binding, rulebook)
             self._views[vehicle] = view
         return view
@@ -188,11 +188,15 @@ def typical_traffic(network: Network) -> Traffic:
     return Traffic(network, 0, {}, (0.0, 0.0), conditions, 0, curves, links, shortcuts)
 
 
+def _rulebook_for(network: Network, vehicle: Vehicle) -> Rulebook:
+    return rulebook_for(network.rules, network.roads, network.moves.link, vehicle)
+
+
 def _conditions(
     network: Network, curves: PatchSet, first: I32, incidents: NDArray[np.void]
 ) -> Conditions:
     segments = network.roads.link_first_segment, network.roads.segment_end
-    binding = rulebook_for(network, CAR).binding
+    binding = _rulebook_for(network, CAR).binding
     return pin(Conditions(network.typical, *segments, curves.patches, first, incidents, binding))
 
 

@@ -13,10 +13,10 @@ from tidepath.core.hierarchy import assemble
 from tidepath.core.landmarks import choose_landmarks
 from tidepath.core.limits import Limits
 from tidepath.core.network import Moves, Network
-from tidepath.core.rulebook import lay_rules
 from tidepath.core.shortcuts import PlainArcs
 from tidepath.core.storage import fingerprint
 from tidepath.core.typical import lay_profiles
+from tidepath.core.vehicles.laying import lay_rules
 from tidepath.errors import InputError
 from tidepath.network.dataset import Dataset, Fades
 from tidepath.network.turns import Turns, free_turns

@@ -106,15 +106,14 @@ def _fill_ranges(
             line[count + 1, 0] = conditions.incidents[incident].start_s
             line[count + 2, 0] = conditions.incidents[incident].end_s
             count += 3
-        ruled, change = is_ruled(conditions, row.move, row.link), span[0]
-        while (
-            ruled
-            and (change := ruling(conditions.binding, row.move, row.link, change)[3]) <= span[1]
-        ):
+        ruled = is_ruled(conditions, row.move, row.link)
+        change = span[0] if ruled else np.inf
+        while change <= span[1]:
             if count + 2 > len(line):
                 return False
             line[count, 0], line[count + 1, 0] = change - _JUST_BEFORE_S, change
             count += 2
+            change = ruling(conditions.binding, row.move, row.link, change)[3]
         least, most, live = np.inf, 0.0, ruled or is_live(conditions, row.link)
         for point in range(count):
             seconds = (row.end - row.start) * line[point, 1]

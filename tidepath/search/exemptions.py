@@ -17,7 +17,7 @@ from tidepath.compiled.jit import loop, step
 from tidepath.core.graph import Side
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves, Network
-from tidepath.core.rulebook import Rulebook
+from tidepath.core.vehicles.rulebook import Rulebook
 from tidepath.network.location import Location
 from tidepath.network.time.conditions import Conditions
 from tidepath.rules.binding import AVOIDED, CLOSED, LOCAL, NO_MOVE, Binding, move_marks

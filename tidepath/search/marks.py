@@ -17,7 +17,7 @@ from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import MANY, Options
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
-from tidepath.core.rulebook import Rulebook
+from tidepath.core.vehicles.rulebook import Rulebook
 from tidepath.network.time.patches import Patches, is_patched
 from tidepath.rules import binding as bound
 from tidepath.rules.binding import Binding, gate_of, move_marks

@@ -8,7 +8,7 @@ import numpy as np
 
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
-from tidepath.core.rulebook import is_of_kind
+from tidepath.core.vehicles.rulebook import is_of_kind
 from tidepath.errors import RuleError
 from tidepath.network.along import points_along
 from tidepath.network.roads import Roads

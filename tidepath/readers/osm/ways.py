@@ -1,13 +1,21 @@
 """What a way's tags mean for each vehicle."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 from tidepath.network.roads import LinkFlag, RoadClass
 from tidepath.readers.osm import speeds
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.tags import access
-from tidepath.readers.osm.tags.conditional import count_unread, decide, least_bar, on_the_clock
+from tidepath.readers.osm.tags.access import Passage
+from tidepath.readers.osm.tags.conditional import (
+    count_unread,
+    decide,
+    least_bar,
+    on_the_clock,
+    rule_of,
+)
 from tidepath.readers.osm.tags.words import NAMES, VEHICLES, Access, Tags
 from tidepath.rules.binding import FREE, SHUT, TRIP_ENDS
 from tidepath.rules.table import Clause, Group, Rule
@@ -30,6 +38,7 @@ _CLASSES = {
 _PATHS = ("bridleway", "busway", "cycleway", "footway", "path", "pedestrian")
 _DRIVEWAYS = ("driveway", "parking_aisle", "drive-through")
 _FLAG_KEYS = {"toll": LinkFlag.TOLL, "tunnel": LinkFlag.TUNNEL, "bridge": LinkFlag.BRIDGE}
+_PASSAGE_KEYS = (*access.ACCESS_KEYS, "oneway")
 _SIDES = ("forward", "backward")
 _MOST_LANES = 20
 # Too rough, or there for only part of the year: no route goes through, but a trip may end there.
@@ -105,12 +114,11 @@ def way_rule(tags: Tags, config: Config) -> WayRule | Dropped:
         )
     road_class = _CLASSES[kind.removesuffix("_link")]
     looks_like = RoadClass.UNKNOWN if kind == "ferry" else road_class
-    along, against = (access.one_way_groups(tags, side, config.timed_rules) for side in _SIDES)
-    forward, backward = (min(map(least_bar, one.values())) != SHUT for one in (along, against))
-    if not (forward or backward):
+    along, against = (_passage(tags, kind, side, config) for side in _SIDES)
+    if along is None and against is None:
         return Dropped("ways_reversible", looks_like)
-    ahead, rule_ahead = _side(tags, kind, "forward", along, not backward, config)
-    back, rule_back = _side(tags, kind, "backward", against, not forward, config)
+    ahead, rule_ahead = _side(tags, kind, "forward", along, against is None, config)
+    back, rule_back = _side(tags, kind, "backward", against, along is None, config)
     if ahead.access == back.access == Access.CLOSED or _is_impassable(tags):
         return Dropped("ways_closed_to_cars", looks_like)
 
@@ -136,7 +144,8 @@ def _kind(tags: Tags, config: Config) -> str | None:
         return None
     if highway in _PATHS:
         is_named = any(key.partition(":")[0] in VEHICLES for key in tags)
-        is_open = is_named and any(_passage(tags, "path", side, config).access for side in _SIDES)
+        passages = (_passage(tags, "path", side, config) for side in _SIDES)
+        is_open = is_named and any(passage and passage.access for passage in passages)
         return "path" if is_open else None
     if highway == "service" and tags.get("service") in _DRIVEWAYS:
         return "driveway"
@@ -144,28 +153,41 @@ def _kind(tags: Tags, config: Config) -> str | None:
 
 
 def _side(
-    tags: Tags, kind: str, side: str, one_way: access.Groups, is_one_way: bool, config: Config
+    tags: Tags, kind: str, side: str, passage: Passage | None, is_one_way: bool, config: Config
 ) -> tuple[Side, Rule]:
+    found, rule = passage or Passage(Access.CLOSED, ())
     speed_kmh, limits = _speeds(tags, kind, side, config)
-    found, rule = _passage(tags, kind, side, config, one_way, limits)
-    return Side(found, speed_kmh, _lanes(tags, side, is_one_way)), rule
+    return Side(found, speed_kmh, _lanes(tags, side, is_one_way)), rule + limits if found else ()
 
 
-def _passage(
-    tags: Tags, kind: str, side: str, config: Config, *more: access.Groups
-) -> access.Passage:
+def _passage(tags: Tags, kind: str, side: str, config: Config) -> Passage | None:
+    """None against a one-way."""
     names_people = any(tags.get(key, "no") != "no" for key in ("foot", "bicycle"))
     for_people = kind == "path" or (tags.get("route") == "ferry" and names_people)
     is_reserved = for_people or tags.get("service") == "emergency_access"
     bar = SHUT if is_reserved else TRIP_ENDS if kind == "track" else FREE
     key = "route" if kind == "ferry" else "highway"
-    default = Clause(f"{key}={tags.get(key)}", bar)
-    groups = access.access_groups(tags, side, config.timed_rules, default, is_reserved)
+    default = Clause(f"{key}={tags.get(key)}" if bar else "", bar)
     is_unreliable = any(tags.get(key) in values for key, values in _UNRELIABLE.items())
-    return access.passage(tags, side, groups, *more, at_least=TRIP_ENDS if is_unreliable else FREE)
+    own = {key: value for key, value in tags.items() if key.startswith(_PASSAGE_KEYS)}
+    if tags.get("highway") == "motorway" or access.is_roundabout(tags):
+        own["oneway"] = own["oneway"] if own.get("oneway") in access.ONE_WAY else "yes"
+    return _shared_passage(tuple(own.items()), side, config.timed_rules, default, is_unreliable)
 
 
-def _speeds(tags: Tags, kind: str, side: str, config: Config) -> tuple[float, access.Groups]:
+@lru_cache(maxsize=2**14)
+def _shared_passage(
+    pairs: tuple[tuple[str, str], ...], side: str, timed_rules: str, default: Clause, is_rough: bool
+) -> Passage | None:
+    tags = dict(pairs)
+    one_way = access.one_way_groups(tags, side, timed_rules)
+    if min(map(least_bar, one_way.values())) == SHUT:
+        return None
+    groups = access.access_groups(tags, side, timed_rules, default, default.bar == SHUT)
+    return access.passage(tags, side, groups, one_way, at_least=TRIP_ENDS if is_rough else FREE)
+
+
+def _speeds(tags: Tags, kind: str, side: str, config: Config) -> tuple[float, Rule]:
     """The most that any vehicle may ever drive, and the limits that are below that."""
     practical_kmh = speeds.practical_limit(tags)
 
@@ -178,6 +200,8 @@ def _speeds(tags: Tags, kind: str, side: str, config: Config) -> tuple[float, ac
         return (Clause(speed_kmh=driven(limit)),) if limit or value == "none" else None
 
     usual = Clause(speed_kmh=driven(speeds.speed_limit(tags, side)))
+    if not any(key.startswith("maxspeed:") for key in tags):
+        return usual.speed_kmh, ()
     timed = {key: value for key, value in tags.items() if key.endswith(":conditional")}
     general = access.with_side(("maxspeed:motorcar", "maxspeed"), side)
     mode = "exact" if config.timed_rules == "exact" else "never"
@@ -187,10 +211,11 @@ def _speeds(tags: Tags, kind: str, side: str, config: Config) -> tuple[float, ac
         both = decide(timed, general, vehicle, meaning, usual), decide(tags, own, vehicle, meaning)
         groups[vehicle] = [on_the_clock(group, mode)[0] for group in both]
     top_kmh = max(clause.speed_kmh for own in groups.values() for clause in own[0])
-    return top_kmh, {
+    slower = {
         vehicle: [tuple(_below(clause, top_kmh) for clause in group) for group in own]
         for vehicle, own in groups.items()
     }
+    return top_kmh, rule_of(slower)
 
 
 def _below(clause: Clause, top_kmh: float) -> Clause:

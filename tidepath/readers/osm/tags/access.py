@@ -50,7 +50,7 @@ _PASSABLE_BARRIERS = {
     "swing_gate",
     "toll_booth",
 }
-_ONE_WAY = {  # the sides that may be driven
+ONE_WAY = {  # the sides that may be driven
     **dict.fromkeys(("yes", "true", "1"), ("forward",)),
     **dict.fromkeys(("-1", "reverse"), ("backward",)),
     **dict.fromkeys(("no", "false", "0", "alternating"), ("forward", "backward")),
@@ -92,16 +92,11 @@ def access_groups(
 
 def one_way_groups(tags: Tags, side: str, timed_rules: str) -> Groups:
     def meaning(value: str) -> Group | None:
-        return (
-            (Clause(bar=FREE if side in _ONE_WAY[value] else SHUT),) if value in _ONE_WAY else None
-        )
+        return (Clause(bar=FREE if side in ONE_WAY[value] else SHUT),) if value in ONE_WAY else None
 
-    is_implied = tags.get("highway") == "motorway" or is_roundabout(tags)
-    default = Clause("oneway=yes", SHUT if is_implied and side == "backward" else FREE)
     keys = {kind: [*(f"oneway:{name}" for name in NAMES[kind]), "oneway"] for kind in KINDS}
     return {
-        kind: on_the_clock(decide(tags, keys[kind], kind, meaning, default), timed_rules)
-        for kind in KINDS
+        kind: on_the_clock(decide(tags, keys[kind], kind, meaning), timed_rules) for kind in KINDS
     }
 
 

@@ -2,25 +2,19 @@
 
 import threading
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import I32, U8, Bools, offsets
-from tidepath.core.network import Network
 from tidepath.errors import InputError
-from tidepath.network.dataset import Dataset
-from tidepath.network.roads import LinkFlag, RoadClass, Roads
-from tidepath.network.time.calendar import END_DAY, EPOCH, FIRST_DAY
-from tidepath.network.time.timeline import clock_changes
+from tidepath.roads import LinkFlag, RoadClass, Roads
 from tidepath.rules import binding
 from tidepath.rules.binding import ALWAYS, FREE, SHUT, TRIP_ENDS, Binding
 from tidepath.rules.table import Rules
 from tidepath.rules.vehicle import CAR, TRUCK_TOP_KMH, Avoid, Vehicle
-
-VERSION = 1  # of `Rules`
 
 _MOST_KEPT = 8  # rulebooks of one network, besides the car's
 _FLAGS = {"toll": LinkFlag.TOLL, "tunnel": LinkFlag.TUNNEL, "unpaved": LinkFlag.UNPAVED}
@@ -35,66 +29,31 @@ class Rulebook:
     avoid: frozenset[Avoid] = frozenset()
 
 
-_KEPT: WeakKeyDictionary[Network, dict[Hashable, Rulebook]] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Rules, dict[Hashable, Rulebook]] = WeakKeyDictionary()
 _keeping = threading.Lock()
 
 
-def lay_rules(dataset: Dataset) -> Rules:
-    """The dataset's rules, with their hours laid over its calendar."""
-    rules, calendar = replace(dataset.rules, version=VERSION), dataset.calendar
-    if dataset.turns and dataset.turns.arc_rule.any():
-        rules = replace(rules, move_rule=dataset.turns.arc_rule)
-    if dataset.turns:
-        rules = replace(
-            rules, not_for_cars=_not_for_cars(rules, dataset.roads, dataset.turns.arc_link)
-        )
-    if not rules.hours:
-        return rules
-    from tidepath.rules.hours import Days, lay_schedules, national_holidays
-
-    lonlat = dataset.roads.node_lonlat
-    lon, lat = lonlat[np.abs(lonlat - np.median(lonlat, axis=0)).sum(axis=1).argmin()].tolist()
-    holidays = calendar.holidays()
-    if calendar.holiday_region is None and any("PH" in text for text in rules.hours):
-        holidays += national_holidays(lon, lat)
-    is_holiday = np.isin(np.arange(FIRST_DAY, END_DAY), [(day - EPOCH).days for day in holidays])
-    days = Days(calendar.zone, clock_changes(calendar.timezone), FIRST_DAY, is_holiday, (lon, lat))
-    return replace(rules, schedules=lay_schedules(rules.hours, days))
-
-
-def _not_for_cars(rules: Rules, roads: Roads, move_link: I32) -> I32:
-    """The moves onto the links that a car may never drive through, and at most times not enter."""
-    if len(rules.link_rule) == 0:
-        return rules.not_for_cars
-    clauses = _deciding(rules.clauses[rules.fitting(CAR)])
-    is_rare = (_rule_marks(clauses, rules.count) & binding.NO_THROUGH != 0)[rules.link_rule]
-    is_rare |= roads.link_flags & LinkFlag.RESTRICTED != 0
-    is_shut = (clauses["schedule"] == ALWAYS) & (clauses["bar"] == SHUT)
-    is_rare &= np.bincount(clauses["rule"][is_shut], minlength=rules.count)[rules.link_rule] > 0
-    return np.flatnonzero(is_rare[move_link]).astype(np.int32)
-
-
-def rulebook_for(network: Network, vehicle: Vehicle) -> Rulebook:
-    if network.rules.version == 0 and vehicle != CAR:
+def rulebook_for(rules: Rules, roads: Roads, move_link: I32, vehicle: Vehicle) -> Rulebook:
+    if rules.version == 0 and vehicle != CAR:
         raise InputError(
             f"this network was built before Tidepath knew {' and '.join(vehicle.options)}; "
             "build it again"
         )
-    fits, is_truck = network.rules.fitting(vehicle), vehicle.legal_kind == "truck"
+    fits, is_truck = rules.fitting(vehicle), vehicle.legal_kind == "truck"
     key = fits.tobytes(), is_truck, vehicle.avoid, vehicle.areas
     with _keeping:
-        kept = _KEPT.setdefault(network, {})
+        kept = _KEPT.setdefault(rules, {})
         if key in kept:
             return kept[key]
-    rulebook = Rulebook(_bind(network, vehicle, fits), vehicle.avoid)
+    rulebook = Rulebook(_bind(rules, roads, move_link, vehicle, fits), vehicle.avoid)
     with _keeping:
         if len(kept) > _MOST_KEPT:
             del kept[list(kept)[1]]  # the first is the car's
         return kept.setdefault(key, rulebook)
 
 
-def no_binding(network: Network) -> Binding:
-    rules, no_marks = network.rules, np.empty(0, np.uint8)
+def no_binding(rules: Rules, roads: Roads) -> Binding:
+    no_marks = np.empty(0, np.uint8)
     return Binding(
         link_marks=no_marks,
         rule_marks=no_marks,
@@ -103,7 +62,7 @@ def no_binding(network: Network) -> Binding:
         first_clause=np.zeros(2, np.int32),
         clauses=np.empty(0, binding.CLAUSE),
         schedules=rules.schedules,
-        link_length_m=network.roads.link_length_m,
+        link_length_m=roads.link_length_m,
         top_pace=0.0,
         exempt=np.empty(0, np.int32),
     )
@@ -118,20 +77,19 @@ def is_of_kind(roads: Roads, kind: Avoid, links: I32 | slice) -> Bools:
     return np.zeros(len(roads.link_tail[links]), np.bool_)
 
 
-def _bind(network: Network, vehicle: Vehicle, fits: Bools) -> Binding:
-    rules, roads = network.rules, network.roads
-    count, stored = rules.count, _deciding(rules.clauses[fits])
+def _bind(rules: Rules, roads: Roads, move_link: I32, vehicle: Vehicle, fits: Bools) -> Binding:
+    count, stored = rules.count, deciding(rules.clauses[fits])
     clauses = np.empty(len(stored), binding.CLAUSE)
     for name in ("group", "schedule", "bar", "text"):
         clauses[name] = stored[name]
     clauses["pace"] = 3.6 / stored["speed_kmh"].astype(np.float64)
-    rule_marks = _rule_marks(stored, count)
+    rule_marks = marks_of_rules(stored, count)
 
     marks = np.zeros(roads.link_count, np.uint8)
     if len(rules.link_rule):
         marks = rule_marks[rules.link_rule]
     gates = np.flatnonzero(rules.move_rule)
-    marks[network.moves.link[gates[rule_marks[rules.move_rule[gates]] != 0]]] |= binding.GATED
+    marks[move_link[gates[rule_marks[rules.move_rule[gates]] != 0]]] |= binding.GATED
     for kind in vehicle.avoid:
         marks[is_of_kind(roads, kind, slice(None))] |= binding.AVOIDED
     if vehicle.areas:
@@ -141,8 +99,8 @@ def _bind(network: Network, vehicle: Vehicle, fits: Bools) -> Binding:
         is_fast = roads.link_length_m * top_pace > roads.link_floor_s * 1.0001
         marks[is_fast & ~is_of_kind(roads, "ferry", slice(None))] |= binding.CAPPED
     if not marks.any():
-        return no_binding(network)
-    return no_binding(network)._replace(
+        return no_binding(rules, roads)
+    return no_binding(rules, roads)._replace(
         link_marks=marks,
         rule_marks=rule_marks,
         first_clause=offsets(np.bincount(stored["rule"], minlength=count)).astype(np.int32),
@@ -151,7 +109,7 @@ def _bind(network: Network, vehicle: Vehicle, fits: Bools) -> Binding:
     )
 
 
-def _deciding(clauses: NDArray[np.void]) -> NDArray[np.void]:
+def deciding(clauses: NDArray[np.void]) -> NDArray[np.void]:
     """Without the clauses behind one that always decides, and those that change nothing."""
     place, group = np.arange(len(clauses)), clauses["group"]
     bounds = np.full((2, group.max(initial=0) + 1), [[len(clauses)], [-1]])
@@ -163,7 +121,7 @@ def _deciding(clauses: NDArray[np.void]) -> NDArray[np.void]:
     return np.asarray(clauses[place <= bounds[1, group]])
 
 
-def _rule_marks(clauses: NDArray[np.void], count: int) -> U8:
+def marks_of_rules(clauses: NDArray[np.void], count: int) -> U8:
     group, bar = clauses["group"], clauses["bar"]
     least = np.full(group.max(initial=0) + 1, SHUT)
     np.minimum.at(least, group, bar)
