@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import I32, U8, Bools, offsets
 from tidepath.errors import InputError
-from tidepath.roads import LinkFlag, RoadClass, Roads
+from tidepath.network.roads import LinkFlag, RoadClass, Roads
 from tidepath.rules import binding
 from tidepath.rules.binding import ALWAYS, FREE, SHUT, TRIP_ENDS, Binding
 from tidepath.rules.table import Rules
