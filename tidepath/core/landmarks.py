@@ -34,9 +34,10 @@ def no_landmarks() -> Landmarks:
     return Landmarks(np.empty((0, 0), np.int32), 1.0)
 
 
-class _Tree(NamedTuple):
+class Tree(NamedTuple):
     distance: F64
     parent: I32
+    parent_arc: I32
     order: I32  # reached states, nearest first
 
 
@@ -51,7 +52,7 @@ def choose_landmarks(graph: Graph, count: int, seed: int = 0) -> Landmarks:
     with ThreadPoolExecutor(2) as pool:
         for chosen in range(count):
             root = rng.choice(np.flatnonzero(eligible))
-            tree = _tree(graph.forward, graph.floor_s, size, root)
+            tree = shortest_tree(graph.forward, graph.floor_s, size, root)
             known = np.zeros(size, np.float32)
             with np.errstate(invalid="ignore"):
                 for column in columns[:, :chosen].reshape(-1, size):
@@ -59,8 +60,8 @@ def choose_landmarks(graph: Graph, count: int, seed: int = 0) -> Landmarks:
                 slack = np.where(eligible, np.maximum(tree.distance - known, 0) + 1e-6, 0)
             landmark = _avoid(tree, slack, is_landmark.copy(), np.full(size, -1, np.int32))
             is_landmark[landmark] = True
-            towards = pool.submit(_tree, graph.backward, graph.floor_s, size, landmark)
-            columns[1, chosen] = -_tree(graph.forward, graph.floor_s, size, landmark).distance
+            towards = pool.submit(shortest_tree, graph.backward, graph.floor_s, size, landmark)
+            columns[1, chosen] = -shortest_tree(graph.forward, graph.floor_s, size, landmark).distance
             columns[0, chosen] = towards.result().distance
     return _in_units(columns.reshape(-1, size).T)
 
@@ -83,15 +84,16 @@ def _largest_component(graph: Graph) -> Bools:
     return np.asarray(component == np.bincount(component).argmax())
 
 
-def _tree(side: Side, floor_s: F32, size: int, root: int) -> _Tree:
-    tree = _Tree(np.full(size, np.inf), np.full(size, -1, np.int32), np.empty(size, np.int32))
+def shortest_tree(side: Side, floor_s: F32, size: int, root: int) -> Tree:
+    parent, parent_arc, order = np.full((3, size), -1, np.int32)
+    tree = Tree(np.full(size, np.inf), parent, parent_arc, order)
     reached = _grow_tree(side, floor_s, int(root), tree, new_heap(size))
     return tree._replace(order=tree.order[:reached])
 
 
 @loop
-def _grow_tree(side: Side, floor_s: F32, root: int, tree: _Tree, heap: Heap) -> int:
-    distance, parent, order = tree
+def _grow_tree(side: Side, floor_s: F32, root: int, tree: Tree, heap: Heap) -> int:
+    distance, parent, parent_arc, order = tree
     distance[root] = 0
     push(heap, root, 0.0)
     reached = 0
@@ -103,13 +105,13 @@ def _grow_tree(side: Side, floor_s: F32, root: int, tree: _Tree, heap: Heap) -> 
             arc = side.arc[at]
             far, through = side.far[arc], distance[state] + floor_s[arc]
             if through < distance[far]:
-                distance[far], parent[far] = through, state
+                distance[far], parent[far], parent_arc[far] = through, state, arc
                 push(heap, far, through)
     return reached
 
 
 @loop
-def _avoid(tree: _Tree, weight: F64, covered: Bools, heaviest_child: I32) -> int:
+def _avoid(tree: Tree, weight: F64, covered: Bools, heaviest_child: I32) -> int:
     """The leaf of the subtree without a landmark whose bounds are worst. Spoils its arguments."""
     best: int = tree.order[0]
     most = 0.0

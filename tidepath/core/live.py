@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import I32, distinct, group_by
 from tidepath.compiled.pinning import pin
+from tidepath.core.bounds.lowering import Lowered, lower_metrics, nothing_lowered
 from tidepath.core.network import Network
 from tidepath.core.relink import LinkInputs
 from tidepath.core.restore import restore_core
@@ -32,6 +33,7 @@ HORIZON_S = 2 * DAY_S
 CURVE_MEMORY_S = 2 * DAY_S  # a curve is forgotten this long after its end
 CURVE_REACH_S = 14 * DAY_S  # the longest curve, and the furthest that it may end from now
 _LONGEST_TIME_S = 1e6
+_LOWERED_FOR_S = 600  # then the metrics are lowered afresh, and recover from traffic that is over
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,8 @@ class Traffic:
     _curves: PatchSet
     _links: PatchSet
     _shortcuts: PatchSet
+    lowered: Lowered
+    _lowered_since: float = 0.0
 
     @cached_property
     def links(self) -> Timetable:
@@ -85,10 +89,12 @@ class Traffic:
         conditions = _conditions(self.network, curves, *table)
         changed = distinct(self.network.roads.segment_link[np.concatenate(touched)])
         links, shortcuts, relinked = base._links, base._shortcuts, 0
+        lowered, since = base.lowered, base._lowered_since
         if len(changed):
             links, shortcuts = links.draft(), shortcuts.draft()
             inputs = LinkInputs(conditions, base.links, (float(horizon[0]), float(horizon[1])))
-            relinked = restore_core(self.network, inputs, changed, links, shortcuts)
+            relinked, core_arcs = restore_core(self.network, inputs, changed, links, shortcuts)
+            lowered, since = base._lowered(shortcuts, core_arcs, now)
         return replace(
             base,
             version=changes.version,
@@ -99,7 +105,19 @@ class Traffic:
             _curves=curves,
             _links=links,
             _shortcuts=shortcuts,
+            lowered=lowered,
+            _lowered_since=since,
         )
+
+    def _lowered(self, shortcuts: PatchSet, arcs: I32, now: float) -> tuple[Lowered, float]:
+        """The metrics once these core arcs have changed, and since when they have only fallen."""
+        graph, timed = self.network.hierarchy.graph, self.network.timed_landmarks
+        lowered, since = self.lowered, self._lowered_since if len(self.lowered.rows) else now
+        patched = shortcuts.patched_below(timed.weights.shape[1])
+        if abs(now - since) > _LOWERED_FOR_S or 2 * len(arcs) >= len(patched):
+            lowered, since, arcs = nothing_lowered(timed), now, patched
+        timeline = self.network.typical.timeline
+        return lower_metrics(graph, timeline, timed, lowered, shortcuts.patches, arcs), since
 
     def _with_curves(self, changes: Changes, forget_before: float) -> tuple[PatchSet, list[I32]]:
         """The segments' new curves, and lists of the segments whose curve changed."""
@@ -132,7 +150,8 @@ def typical_traffic(network: Network) -> Traffic:
     curves = PatchSet(roads.segment_count)
     conditions = _conditions(network, curves, *_incident_table({}, 0))
     links, shortcuts = PatchSet(roads.link_count), PatchSet(len(network.hierarchy.graph.floor_s))
-    return Traffic(network, 0, {}, (0.0, 0.0), conditions, 0, curves, links, shortcuts)
+    lowered = nothing_lowered(network.timed_landmarks)
+    return Traffic(network, 0, {}, (0.0, 0.0), conditions, 0, curves, links, shortcuts, lowered)
 
 
 def _conditions(

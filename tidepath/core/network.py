@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tidepath.compiled.arrays import F32, I32
 from tidepath.compiled.pinning import pin
+from tidepath.core.bounds.timed_landmarks import TimedLandmarks, no_timed_landmarks
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Hierarchy, Options
 from tidepath.core.landmarks import Landmarks
@@ -57,6 +58,7 @@ class Network:
     build_id: str = ""  # a hash of all the rest
     trip_spread: float = 0.0  # as in `Profiles`
     fades: Fades = field(default_factory=Fades)
+    timed_landmarks: TimedLandmarks = field(default_factory=no_timed_landmarks)
 
     @property
     def state_count(self) -> int:

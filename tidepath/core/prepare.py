@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
+from tidepath.core.bounds.timed_landmarks import time_landmarks
 from tidepath.core.contraction import contract
 from tidepath.core.graph import plain_graph
 from tidepath.core.hierarchy import assemble
@@ -51,6 +52,7 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
     plain = plain_graph(moves.tail, moves.head, floor_s, turns.state_count)
 
     progress("Choosing landmarks")
+    landmarks = choose_landmarks(hierarchy.graph, limits.landmarks)
     profiles = dataset.profiles
     network = Network(
         name=dataset.name,
@@ -67,7 +69,8 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         plain=plain,
         plain_landmarks=choose_landmarks(plain, min(limits.landmarks, _PLAIN_LANDMARKS)),
         hierarchy=hierarchy,
-        core_landmarks=choose_landmarks(hierarchy.graph, limits.landmarks),
+        core_landmarks=landmarks,
+        timed_landmarks=time_landmarks(hierarchy.graph, hierarchy.typical, landmarks),
         trip_spread=profiles.trip_spread if profiles else 0.0,
         fades=profiles.fades if profiles else Fades(),
     )

@@ -29,11 +29,15 @@ _CHUNK = 256  # functions in a piece of work; fewer than this are not worth anot
 
 def restore_core(
     network: Network, inputs: LinkInputs, changed: I32, links: PatchSet, shortcuts: PatchSet
-) -> int:
-    """Bring the two drafts up to date with the `changed` links. Returns the shortcuts relinked."""
+) -> tuple[int, I32]:
+    """Bring the two drafts up to date with the `changed` links.
+
+    Returns how many shortcuts were relinked, and the core's arcs that changed.
+    """
     hierarchy, (moves, options, _) = network.hierarchy, network.pinned
     dirty = pin(marking.new_dirty(hierarchy))
     listed, relinked = np.empty(len(dirty.next), np.int32), 0
+    core_arcs = listed[:0]
     with ThreadPoolExecutor(core_count(), "relink") as pool:
         intervals = np.empty((len(changed), 2))
         _repatch(pool, partial(repatch_links, pin(inputs)), changed, intervals, links)
@@ -62,9 +66,11 @@ def restore_core(
                 legs = pinned_legs()
             marking.mark_parents(dirty, legs.shortcuts, arcs[moved], intervals[moved])
             relinked += len(arcs)
+            if hierarchy.graph.core_size and level == len(dirty.first) - 1:
+                core_arcs = arcs[moved]
     links.finish()
     shortcuts.finish()
-    return relinked
+    return relinked, core_arcs
 
 
 def _repatch(

@@ -149,6 +149,21 @@ def latest_departure(points: Points, tick_s: float, arrival: float) -> float:
             low = middle + 1
         else:
             high = middle
+    return _departure_before_point(points, tick_s, arrival, low)
+
+
+@step
+def latest_departure_near(points: Points, tick_s: float, arrival: float, point: int) -> float:
+    """As `latest_departure`, where the answer is not far from `point`."""
+    while point > 0 and points[point - 1].tick * tick_s + points[point - 1].value_s > arrival:
+        point -= 1
+    while point < len(points) and points[point].tick * tick_s + points[point].value_s <= arrival:
+        point += 1
+    return _departure_before_point(points, tick_s, arrival, point)
+
+
+@step
+def _departure_before_point(points: Points, tick_s: float, arrival: float, low: int) -> float:
     if low == 0 or low == len(points):
         return float(arrival - points[max(low - 1, 0)].value_s)
     start, end = points[low - 1].tick * tick_s, points[low].tick * tick_s

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.compiled.arrays import U16
 from tidepath.compiled.jit import loop, prefetch, step
+from tidepath.core.hierarchy import PointIndex
 from tidepath.core.network import Moves
+from tidepath.functions import periodic
 from tidepath.network.time import timetable
 from tidepath.network.time.conditions import Conditions, drive, latest_entry
-from tidepath.network.time.patches import expect_patch
+from tidepath.network.time.patches import expect_patch, is_patched
 from tidepath.network.time.timetable import Timetable
 
 AGREEMENT_S = 0.02  # between the shortcuts' time for a path and its links'
@@ -23,6 +26,9 @@ VIRTUAL_ARC = np.dtype(
     [("state", np.int32), ("link", np.int32)]
     + [(name, np.float64) for name in ("delay_s", "start", "end", "floor_s")]
 )
+
+
+Piece = tuple[float, float, float]  # as `piece_at` gives it
 
 
 class Costs(NamedTuple):
@@ -56,6 +62,30 @@ def cross_shortcut(costs: Costs, arc: int, label: float) -> float:
     if costs.backward:
         return -timetable.departure(costs.shortcuts, arc, -label)
     return timetable.arrival(costs.shortcuts, arc, label)
+
+
+@step
+def index_row(costs: Costs, index: PointIndex, piece: Piece, label: float) -> U16:
+    """For each core arc, a point of its function shortly before the label, which is in `piece`."""
+    position = (-label if costs.backward else label) + piece[2]
+    slot = int(position / costs.shortcuts.typical.timeline.tick_s * index.slots_per_tick)
+    return index.before[min(slot, len(index.before) - 1)]  # type: ignore[no-any-return]
+
+
+@step
+def cross_core_arc(costs: Costs, arc: int, label: float, piece: Piece, near: int) -> float:
+    """As `cross_shortcut`, but quicker, given the arc's entry in `index_row`."""
+    typical, (piece_start, _, shift) = costs.shortcuts.typical, piece
+    if not is_patched(costs.shortcuts.patches, arc):
+        points, tick_s = typical.points[typical.first[arc] : typical.first[arc + 1]], typical.timeline.tick_s
+        if not costs.backward:
+            tick = (label + shift) / tick_s
+            point = periodic.points_until_from(points, tick, near)
+            return label + periodic.value_before_point(points, point, tick)
+        leave = periodic.latest_departure_near(points, tick_s, shift - label, near) - shift
+        if leave >= piece_start:
+            return -leave
+    return cross_shortcut(costs, arc, label)
 
 
 @loop

@@ -21,14 +21,16 @@ Records = NDArray[np.void]
 
 # In `parent` and `arc`, a negative number is the complement of a virtual arc's place.
 LABEL = np.dtype(
-    [("time", np.float64), ("stamp", np.int64), ("bound_s", np.float32), ("parent", np.int32)]
+    [("time", np.float64), ("paced", np.float64), ("stamp", np.int64)]
+    + [("bound_s", np.float32), ("parent", np.int32)]
 )
 MARK = np.dtype(
     [("distance_s", np.float64), ("stamp", np.int64), ("parent", np.int32), ("exits", np.int32)]
 )
 EXIT = np.dtype([("arc", np.int32), ("next", np.int32)])
 COUNTERS = np.dtype(
-    [("weight", np.float64), ("best", np.float64), ("best_virtual_arc", np.int64)]
+    [(name, np.float64) for name in ("weight", "best", "paced_best")]
+    + [("best_virtual_arc", np.int64)]
     + [
         (name, np.int64)
         for name in ("stamp", "settled", "exits", "entries", "accesses", "local_count")

@@ -77,6 +77,11 @@ class PatchSet:
         ends = self._pool.rows[self._span[patched, 1] - 1, 0]
         return np.asarray(patched[ends < time], np.int32)
 
+    def patched_below(self, count: int) -> I32:
+        """Which of the first `count` functions have a patch."""
+        span = self._span[:count]
+        return np.flatnonzero(span[:, 0] < span[:, 1]).astype(np.int32)
+
     def _patched(self) -> I64:
         return np.flatnonzero(self._span[:, 0] < self._span[:, 1])
 

@@ -4,29 +4,32 @@ See Nannicini, "Point-to-Point Shortest Paths on Dynamic Time-Dependent Road Net
 
 1. `_mark_descent` searches over floors from the goal up to the core, noting the arcs down.
 2. `_climb` searches with true times from the start up to the core.
-3. `advance` runs A* on the core and down the noted arcs. `phases` may guide it.
+3. `enter_core` aims the bounds at the goal, and queues the states that the climb has reached.
+4. `advance` runs A* on the core and down the noted arcs. `phases` may guide it.
 
-The plain graph is all core, so the first two steps then only handle the virtual arcs.
+The plain graph is all core, so the first two steps then only handle the virtual arcs. Bounds, and
+so the keys of the queue, are in the time of the search's metric (see `search.window`).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.compiled.arrays import I16
 from tidepath.compiled.heap import clear, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
+from tidepath.core.bounds.clock import Clock
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import PointIndex
 from tidepath.core.landmarks import Landmarks
-from tidepath.functions.periodic import points_until_from, value_before_point
-from tidepath.functions.polyline import evaluate
-from tidepath.network.time.patches import expect_patch, patch_rows
-from tidepath.network.time.timeline import tick_at
+from tidepath.network.time.patches import expect_patch
+from tidepath.network.time.timeline import piece_at
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.costs import Costs, cross, expect
+from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_row
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
+from tidepath.search.window import FLOORS, Window, paced
 
 unsigned = np.uint64  # as an index, it spares the check for a count from the end
 
@@ -37,32 +40,73 @@ GOAL, START = 0, 1  # rows of `Space.target_rows`
 class Search(NamedTuple):
     graph: Graph  # reversed, for a search by arrival
     costs: Costs
-    landmarks: Landmarks
+    landmarks: Landmarks  # on floors
     point_index: PointIndex
     space: Space
 
 
-@loop
-def begin(
-    search: Search, label: float, weight: float, starts: range, goals: range, directs: range
-) -> None:
-    """Take the search to the core. The ranges are places in `Space.virtual_arcs`.
+class Bounds(NamedTuple):
+    """The metric that guides a search. On floors, only the window counts."""
 
-    Bounds count `weight` times, and the route then takes at most that many times the best. That
-    holds under any traffic, because a state whose label improves is settled again.
-    """
+    window: Window
+    clock: Clock
+    landmarks: Landmarks
+    weights: I16
+
+
+@loop
+def begin(search: Search, label: float, starts: range, goals: range, directs: range) -> None:
+    """Take the search to the core. The ranges are places in `Space.virtual_arcs`."""
     space = search.space
     counters = space.counters[0]
     counters.stamp += 1
-    counters.weight, counters.best, counters.best_virtual_arc = weight, np.inf, -1
-    counters.settled = counters.exits = counters.entries = counters.accesses = 0
+    counters.best, counters.best_virtual_arc = np.inf, -1
+    counters.exits = counters.entries = counters.accesses = 0
     counters.local_count = search.graph.core_size
     clear(space.queue)
     clear(space.mark_queue)
     for virtual_arc in directs:
-        offer_finish(search, virtual_arc, label)
+        _offer_finish(search, virtual_arc, label)
     _mark_descent(search, goals)
     _climb(search, label, starts)
+
+
+@loop
+def aim(search: Search, bounds: Bounds, label: float) -> float:
+    """After `begin`: aim the bounds at the goal. Returns one on the whole trip, in their time."""
+    space, sign, window = search.space, sign_of(search), bounds.window
+    counters, target = space.counters[0], space.target_rows[GOAL]
+    reset_target(target)
+    for state in space.gates[ACCESSES, : counters.accesses]:
+        beyond_s = space.marks[state].distance_s * window.least_rate
+        if window.metric == FLOORS:
+            add_to_target(target, search.landmarks, sign, state, beyond_s)
+        else:
+            add_to_target(target, bounds.landmarks, sign, state, beyond_s)
+    counters.weight = 1.0
+    soonest = counters.paced_best = paced(bounds.clock, window, counters.best)
+    for local_id in space.gates[ENTRIES, : counters.entries]:
+        entry = space.labels[local_id]
+        entry.paced, entry.bound_s = paced(bounds.clock, window, entry.time), -1
+        if local_id >= search.graph.core_size or counters.accesses > 0:
+            soonest = min(soonest, entry.paced + bound_of(search, bounds, local_id))
+    return float(soonest - paced(bounds.clock, window, label))
+
+
+@loop
+def enter_core(search: Search, bounds: Bounds, k: float) -> None:
+    """After `aim`. The route then takes at most `k` times the best.
+
+    That holds under any traffic, because a state whose label improves is settled again.
+    """
+    space, window = search.space, bounds.window
+    counters = space.counters[0]
+    counters.weight = 1 + (k - 1) * window.least_rate / window.most_rate
+    for local_id in space.gates[ENTRIES, : counters.entries]:
+        entry = space.labels[local_id]
+        entry.bound_s = -1
+        if local_id >= search.graph.core_size or counters.accesses > 0:
+            push(space.queue, local_id, entry.paced + bound_of(search, bounds, local_id))
 
 
 @step
@@ -94,14 +138,14 @@ def touch_mark(space: Space, local_id: int) -> None:
 def touch_label(space: Space, local_id: int) -> None:
     label = space.labels[local_id]
     if label.stamp != space.counters[0].stamp:
-        label.stamp, label.time, label.bound_s = space.counters[0].stamp, np.inf, -1
+        label.stamp, label.bound_s = space.counters[0].stamp, -1
+        label.time = label.paced = np.inf
 
 
 @loop
 def _mark_descent(search: Search, goals: range) -> None:
     graph, space = search.graph, search.space
     counters, side = space.counters[0], graph.backward
-    reset_target(space.target_rows[GOAL])
     for virtual_arc in goals:
         _note_exit(
             search,
@@ -115,9 +159,6 @@ def _mark_descent(search: Search, goals: range) -> None:
         if local_id < graph.core_size:
             space.gates[ACCESSES, counters.accesses] = local_id
             counters.accesses += 1
-            add_to_target(
-                space.target_rows[GOAL], search.landmarks, sign_of(search), local_id, distance
-            )
             continue
         counters.settled += 1
         state = space.local_state[local_id]
@@ -146,13 +187,8 @@ def _climb(search: Search, start_label: float, starts: range) -> None:
     for virtual_arc in starts:
         local_id = local_id_of(search, space.virtual_arcs[virtual_arc].state)
         touch_label(space, local_id)
-        _improve(
-            space,
-            local_id,
-            cross_virtual_arc(search.costs, space.virtual_arcs, virtual_arc, start_label),
-            ~virtual_arc,
-            0.0,
-        )
+        time = cross_virtual_arc(search.costs, space.virtual_arcs, virtual_arc, start_label)
+        _improve(space, local_id, time, time, ~virtual_arc, 0.0)
     while space.queue.size[0] > 0:
         local_id = pop(space.queue)
         if local_id < graph.core_size or space.marks[local_id].stamp == counters.stamp:
@@ -171,40 +207,41 @@ def _climb(search: Search, start_label: float, starts: range) -> None:
             far = local_id_of(search, side.far[arc])
             touch_label(space, far)
             if time + graph.floor_s[arc] < space.labels[far].time:
-                _improve(space, far, max(time, cross(search.costs, arc, time)), arc, 0.0)
-    for entry in range(counters.entries):
-        local_id = space.gates[ENTRIES, entry]
-        push(space.queue, local_id, space.labels[local_id].time + bound_of(search, local_id))
+                reached = max(time, cross(search.costs, arc, time))
+                _improve(space, far, reached, reached, arc, 0.0)
 
 
 @step
-def _improve(space: Space, local_id: int, time: float, parent: int, bound: float) -> None:
+def _improve(
+    space: Space, local_id: int, time: float, paced_time: float, parent: int, bound: float
+) -> None:
     label = space.labels[local_id]
     if time < label.time:
-        label.time, label.parent = time, parent
-        push(space.queue, local_id, time + bound)
+        label.time, label.paced, label.parent = time, paced_time, parent
+        push(space.queue, local_id, paced_time + bound)
 
 
 @step
-def bound_of(search: Search, local_id: int) -> float:
+def bound_of(search: Search, bounds: Bounds, local_id: int) -> float:
     """The estimate of the rest of the way from a touched state, in the core or descending."""
     space = search.space
-    label = space.labels[local_id]
+    label, target = space.labels[local_id], space.target_rows[GOAL]
     if label.bound_s < 0:
-        if local_id < search.graph.core_size:
-            least = lower_bound(
-                space.target_rows[GOAL], search.landmarks, sign_of(search), local_id
-            )
+        if local_id >= search.graph.core_size:
+            label.bound_s = space.marks[local_id].distance_s * bounds.window.least_rate
+        elif bounds.window.metric == FLOORS:
+            least = lower_bound(target, search.landmarks, sign_of(search), local_id)
             label.bound_s = space.counters[0].weight * least
         else:
-            label.bound_s = space.marks[local_id].distance_s
+            least = lower_bound(target, bounds.landmarks, sign_of(search), local_id)
+            label.bound_s = space.counters[0].weight * least
     return np.float64(label.bound_s)
 
 
 @step
 def is_open(space: Space) -> bool:
     """Whether a queued state may still lead to a better finish."""
-    return bool(space.queue.size[0] > 0 and space.queue.key[0] < space.counters[0].best)
+    return bool(space.queue.size[0] > 0 and space.queue.key[0] < space.counters[0].paced_best)
 
 
 @step
@@ -214,7 +251,7 @@ def is_final_mark(space: Space, state: int) -> bool:
 
 
 @loop
-def advance(search: Search, steps: int, only_marked: bool) -> None:
+def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> None:
     """Settle so many states, unless the best finish is proven first."""
     graph, space = search.graph, search.space
     counters, side = space.counters[0], graph.forward
@@ -225,92 +262,84 @@ def advance(search: Search, steps: int, only_marked: bool) -> None:
         steps -= 1
         counters.settled += 1
         time = space.labels[local_id].time
-        if local_id < graph.core_size and search.costs.contracted and not search.costs.backward:
-            _relax_core_arcs(search, local_id, time, only_marked)
+        if local_id < graph.core_size and search.costs.contracted:
+            _relax_core_arcs(search, bounds, local_id)
         elif local_id < graph.core_size:
             for at in range(side.first[local_id], side.first[local_id + 1]):
                 arc = side.arc[at]
                 if not only_marked or is_final_mark(space, side.far[arc]):
-                    relax(search, arc, time)
+                    relax(search, bounds, arc, time)
         if space.marks[local_id].stamp == counters.stamp:
-            _take_exits(search, local_id)
+            _take_exits(search, bounds, local_id)
 
 
 @step
-def _relax_core_arcs(search: Search, state: int, time: float, only_marked: bool) -> None:
-    """As `relax` for each arc, in three passes, so that the waits for memory overlap.
-
-    Core arcs are numbered by tail, so here an arc is its own place in the forward side.
-    """
-    graph, space, shortcuts = search.graph, search.space, search.costs.shortcuts
-    first, points = shortcuts.typical.first, shortcuts.typical.points
-    tick = tick_at(shortcuts.typical.timeline, time)
-    before = search.point_index.before[
-        min(int(tick * search.point_index.slots_per_tick), len(search.point_index.before) - 1)
-    ]
-    head, labels, stamp = graph.forward.far, space.labels, space.counters[0].stamp
+def _relax_core_arcs(search: Search, bounds: Bounds, state: int) -> None:
+    """As `relax` for each arc, in three passes, so that the waits for memory overlap."""
+    graph, space, costs = search.graph, search.space, search.costs
+    side, labels, stamp = graph.forward, space.labels, space.counters[0].stamp
+    first, points = costs.shortcuts.typical.first, costs.shortcuts.typical.points
+    time, paced_time = labels[state].time, labels[state].paced
+    piece = piece_at(costs.shortcuts.typical.timeline, sign_of(search) * time)
+    before = index_row(costs, search.point_index, piece, time)
+    is_timed, rows = bounds.window.metric != FLOORS, bounds.landmarks.rows
     if space.queue.size[0] > 0:
-        coming = graph.forward.first[space.queue.item[0]]
-        prefetch(head, coming)
-        prefetch(graph.floor_s, coming)
-        prefetch(first, coming)
-        prefetch(before, coming)
+        prefetch(side.arc, side.first[space.queue.item[0]])
     count = 0
-    for arc in range(graph.forward.first[state], graph.forward.first[state + 1]):
-        label = labels[unsigned(head[unsigned(arc)])]
-        space.stack[unsigned(count)] = (
-            arc  # kept only if it may help; a branch would be guessed wrong
-        )
-        count += (label.stamp != stamp) | (time + graph.floor_s[unsigned(arc)] < label.time)
-    for at in range(count):
-        arc = space.stack[at]
+    for at in range(side.first[state], side.first[state + 1]):
+        arc = unsigned(side.arc[unsigned(at)])
+        label = labels[unsigned(side.far[arc])]
+        least = bounds.weights[arc] * bounds.landmarks.unit_s if is_timed else graph.floor_s[arc]
+        space.stack[unsigned(count)] = arc  # kept only if it may help; a branch would be misjudged
+        count += (label.stamp != stamp) | (paced_time + least < label.paced)
+    for arc in space.stack[:count]:
         prefetch(points, first[arc] + before[arc])
-        expect_patch(shortcuts.patches, arc)
-        prefetch(search.landmarks.rows, head[arc] * search.landmarks.rows.shape[1])
-    for at in range(count):
-        arc = space.stack[at]
-        far = head[arc]
-        if only_marked and not is_final_mark(space, far):
-            continue
+        expect_patch(costs.shortcuts.patches, arc)
+        prefetch(rows, side.far[arc] * rows.shape[1])
+        prefetch(rows, (side.far[arc] + 1) * rows.shape[1] - 1)
+    for arc in space.stack[:count]:
+        far = side.far[arc]
         touch_label(space, far)
-        patch = shortcuts.patches.rows[patch_rows(shortcuts.patches, arc)]
-        if len(patch) > 0 and patch[0, 0] <= time <= patch[-1, 0]:
-            reached = time + max(evaluate(patch, time), 0.0)
-        else:
-            own = points[first[arc] : first[arc + 1]]
-            reached = time + value_before_point(
-                own, points_until_from(own, tick, before[arc]), tick
-            )
+        reached = max(time, cross_core_arc(costs, arc, time, piece, before[arc]))
         if reached < labels[far].time:
-            _improve(space, far, reached, arc, bound_of(search, far))
+            paced_reached = paced(bounds.clock, bounds.window, reached)
+            _improve(space, far, reached, paced_reached, arc, bound_of(search, bounds, far))
 
 
 @loop
-def _take_exits(search: Search, local_id: int) -> None:
+def _take_exits(search: Search, bounds: Bounds, local_id: int) -> None:
     space = search.space
     time, at = space.labels[local_id].time, space.marks[local_id].exits
     while at >= 0:
         arc = space.exits[at].arc
         if arc < 0:
-            offer_finish(search, ~arc, time)
+            offer_finish(search, bounds, ~arc, time)
         else:
-            relax(search, arc, time)
+            relax(search, bounds, arc, time)
         at = space.exits[at].next
 
 
 @loop
-def relax(search: Search, arc: int, time: float) -> None:
+def relax(search: Search, bounds: Bounds, arc: int, time: float) -> None:
     space, far = search.space, local_id_of(search, search.graph.forward.far[arc])
     touch_label(space, far)
     soonest = time + search.graph.floor_s[arc]
     if soonest < space.labels[far].time:
-        bound = bound_of(search, far)
-        if soonest + bound < space.counters[0].best:
-            _improve(space, far, max(time, cross(search.costs, arc, time)), arc, bound)
+        bound = bound_of(search, bounds, far)
+        if paced(bounds.clock, bounds.window, soonest) + bound < space.counters[0].paced_best:
+            reached = max(time, cross(search.costs, arc, time))
+            _improve(space, far, reached, paced(bounds.clock, bounds.window, reached), arc, bound)
 
 
 @loop
-def offer_finish(search: Search, virtual_arc: int, time: float) -> None:
+def offer_finish(search: Search, bounds: Bounds, virtual_arc: int, time: float) -> None:
+    _offer_finish(search, virtual_arc, time)
+    counters = search.space.counters[0]
+    counters.paced_best = paced(bounds.clock, bounds.window, counters.best)
+
+
+@step
+def _offer_finish(search: Search, virtual_arc: int, time: float) -> None:
     counters = search.space.counters[0]
     finish = cross_virtual_arc(search.costs, search.space.virtual_arcs, virtual_arc, time)
     if finish < counters.best:

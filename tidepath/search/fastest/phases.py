@@ -18,6 +18,7 @@ from tidepath.search.fastest.astar import (
     ACCESSES,
     ENTRIES,
     START,
+    Bounds,
     Search,
     advance,
     bound_of,
@@ -35,8 +36,8 @@ _ROUNDING_S = 0.02  # what rounded landmark rows may have added to β
 
 
 @loop
-def run_two_phases(search: Search, start_label: float, k: float) -> None:
-    """After `begin`: mark the states that phase 3 needs for a route within `k` times the best."""
+def run_two_phases(search: Search, bounds: Bounds, start_label: float, k: float) -> None:
+    """After `enter_core`: mark the states that phase 3 needs for a route within `k` times the best."""
     space = search.space
     counters, marked = space.counters[0], space.mark_queue
     if not is_open(space):
@@ -44,7 +45,7 @@ def run_two_phases(search: Search, start_label: float, k: float) -> None:
     _target_the_start(search, start_label)
     for access in range(counters.accesses):
         state = space.gates[ACCESSES, access]
-        push(marked, state, _key(search, state, 0.0))
+        push(marked, state, _key(search, bounds, state, 0.0))
     stride = (space.queue.key[0] - start_label) / CHECKPOINTS
     checkpoint, alpha = start_label + stride, 0.0
     while is_open(space) and marked.size[0] > 0:
@@ -53,9 +54,9 @@ def run_two_phases(search: Search, start_label: float, k: float) -> None:
         if stride > 0 and space.labels[space.queue.item[0]].time >= checkpoint:
             checkpoint = space.labels[space.queue.item[0]].time + stride
             alpha = space.queue.key[0] - start_label
-            _rekey(search, alpha)
-        advance(search, 1, False)
-        _mark_next(search, alpha)
+            _rekey(search, bounds, alpha)
+        advance(search, bounds, 1, False)
+        _mark_next(search, bounds, alpha)
 
 
 @step
@@ -72,18 +73,18 @@ def _target_the_start(search: Search, start_label: float) -> None:
 
 
 @loop
-def _key(search: Search, state: int, alpha: float) -> float:
+def _key(search: Search, bounds: Bounds, state: int, alpha: float) -> float:
     space = search.space
     touch_label(space, state)
     from_start = lower_bound(space.target_rows[START], search.landmarks, -sign_of(search), state)
-    return float(space.marks[state].distance_s + max(from_start, alpha - bound_of(search, state)))
+    return float(space.marks[state].distance_s + max(from_start, alpha - bound_of(search, bounds, state)))
 
 
 @loop
-def _rekey(search: Search, alpha: float) -> None:
+def _rekey(search: Search, bounds: Bounds, alpha: float) -> None:
     marked = search.space.mark_queue
     for at in range(marked.size[0] - 1, -1, -1):
-        sink(marked, at, marked.item[at], _key(search, marked.item[at], alpha))
+        sink(marked, at, marked.item[at], _key(search, bounds, marked.item[at], alpha))
 
 
 @step
@@ -92,13 +93,13 @@ def _is_settled(space: Space, state: int) -> bool:
 
 
 @loop
-def _mark_next(search: Search, alpha: float) -> None:
+def _mark_next(search: Search, bounds: Bounds, alpha: float) -> None:
     graph, space = search.graph, search.space
     state, side = pop(space.mark_queue), graph.backward
     space.counters[0].settled += 1
     distance = space.marks[state].distance_s
     if space.labels[state].time + distance < space.counters[0].best == np.inf:
-        _follow_marks(search, state)
+        _follow_marks(search, bounds, state)
     if _is_settled(space, state):
         return
     for at in range(side.first[state], side.first[state + 1]):
@@ -108,17 +109,17 @@ def _mark_next(search: Search, alpha: float) -> None:
         mark = space.marks[far]
         if through < mark.distance_s:
             mark.distance_s, mark.parent = through, arc
-            push(space.mark_queue, far, _key(search, far, alpha))
+            push(space.mark_queue, far, _key(search, bounds, far, alpha))
 
 
 @loop
-def _follow_marks(search: Search, state: int) -> None:
+def _follow_marks(search: Search, bounds: Bounds, state: int) -> None:
     """Drive on from where the searches met, along the second one's path."""
     space = search.space
     while space.marks[state].parent >= 0:
         arc = space.marks[state].parent
-        relax(search, arc, space.labels[state].time)
+        relax(search, bounds, arc, space.labels[state].time)
         state = search.graph.forward.far[arc]
         if space.labels[state].time == np.inf:
             return
-    offer_finish(search, ~space.marks[state].parent, space.labels[state].time)
+    offer_finish(search, bounds, ~space.marks[state].parent, space.labels[state].time)

@@ -8,13 +8,22 @@ import numpy as np
 from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, step
 from tidepath.compiled.pinning import pin
+from tidepath.core.bounds.lowering import rows_of, weights_of
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options, PointIndex
 from tidepath.core.landmarks import Landmarks, no_landmarks
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.search.costs import Costs
-from tidepath.search.fastest.astar import Search, advance, begin, local_id_of
+from tidepath.search.fastest.astar import (
+    Bounds,
+    Search,
+    advance,
+    aim,
+    begin,
+    enter_core,
+    local_id_of,
+)
 from tidepath.search.fastest.phases import run_two_phases
 from tidepath.search.space import Space
 from tidepath.search.unpacking import unpack
@@ -26,14 +35,19 @@ from tidepath.search.virtual_arcs import (
     leaving_virtual_arcs,
     reaching_virtual_arcs,
 )
+from tidepath.search.window import FLOORS, Metrics, Window, on_floors, true_span, window_for
 
 Algorithm = Literal["tdcalt", "tdalt", "alt", "dijkstra"]
+
+# A trip's window is so many times its lower bound, and so much more.
+_WINDOW_FACTOR, _WINDOW_SPARE_S = 1.2, 180.0
 
 
 class Setup(NamedTuple):
     graph: Graph
     costs: Costs
     landmarks: Landmarks
+    metrics: Metrics
     point_index: PointIndex
     options: Options
     link_floor_s: F32
@@ -54,6 +68,7 @@ def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
                 traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward
             ),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
+            Metrics(network.timed_landmarks, traffic.lowered, network.typical.timeline),
             network.hierarchy.point_index,
             network.hierarchy.options,
             network.roads.link_floor_s,
@@ -99,11 +114,49 @@ def find(
     starts, goals = range(0, left), range(left, reached)
     if search.costs.backward:
         starts, goals = goals, starts
-    begin(search, label, 1.0 if phased else k, starts, goals, range(reached, end))
-    if phased:
-        run_two_phases(search, label, k)
-    advance(search, 2**62, phased)
-    return _retrace(search, setup.options, label)
+    counters, directs = space.counters[0], range(reached, end)
+    counters.settled = 0
+    begin(search, label, starts, goals, directs)
+    bounds = _first_bounds(search, setup.metrics, label)
+    while True:
+        enter_core(search, bounds, 1.0 if phased else k)
+        if phased:
+            run_two_phases(search, bounds, label, k)
+        advance(search, bounds, 2**62, phased)
+        if counters.best <= bounds.window.last_label or counters.best == np.inf:
+            return _retrace(search, setup.options, label)
+        window = window_for(setup.metrics, label, counters.best - label + 1, search.costs.backward)
+        bounds = _bounds(setup.metrics, window)
+        begin(search, label, starts, goals, directs)
+        aim(search, bounds, label)
+
+
+@loop
+def _first_bounds(search: Search, metrics: Metrics, label: float) -> Bounds:
+    """The bounds of a window that the trip is likely to end in, aimed at the goal.
+
+    Only floors can tell that there is no way at all.
+    """
+    bounds = _bounds(metrics, on_floors())
+    span_s = aim(search, bounds, label)
+    if span_s == np.inf or len(metrics.timed.weights) == 0 or not search.costs.contracted:
+        return bounds
+    for _ in range(2):
+        span_s = _WINDOW_FACTOR * span_s + _WINDOW_SPARE_S
+        bounds = _bounds(metrics, window_for(metrics, label, span_s, search.costs.backward))
+        span_s = true_span(bounds.clock, bounds.window, label, aim(search, bounds, label))
+    return bounds
+
+
+@step
+def _bounds(metrics: Metrics, window: Window) -> Bounds:
+    timed, lowered = metrics.timed, metrics.lowered
+    if window.metric == FLOORS:
+        rows, weights = timed.weights[:0], timed.weights[:0].reshape(-1)
+    else:
+        rows = rows_of(timed, lowered, window.metric)
+        weights = weights_of(timed, lowered, window.metric)
+    return Bounds(window, timed.clock, Landmarks(rows, timed.unit_s), weights)
 
 
 @step
