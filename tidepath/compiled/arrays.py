@@ -15,6 +15,8 @@ I64 = NDArray[np.int64]
 F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]
 
+unsigned = np.uint64  # as an index in a kernel, it spares the check for a count from the end
+
 Item = TypeVar("Item", bound=np.generic)
 
 

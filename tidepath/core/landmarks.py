@@ -61,7 +61,9 @@ def choose_landmarks(graph: Graph, count: int, seed: int = 0) -> Landmarks:
             landmark = _avoid(tree, slack, is_landmark.copy(), np.full(size, -1, np.int32))
             is_landmark[landmark] = True
             towards = pool.submit(shortest_tree, graph.backward, graph.floor_s, size, landmark)
-            columns[1, chosen] = -shortest_tree(graph.forward, graph.floor_s, size, landmark).distance
+            columns[1, chosen] = -shortest_tree(
+                graph.forward, graph.floor_s, size, landmark
+            ).distance
             columns[0, chosen] = towards.result().distance
     return _in_units(columns.reshape(-1, size).T)
 

@@ -77,7 +77,10 @@ def cross_core_arc(costs: Costs, arc: int, label: float, piece: Piece, near: int
     """As `cross_shortcut`, but quicker, given the arc's entry in `index_row`."""
     typical, (piece_start, _, shift) = costs.shortcuts.typical, piece
     if not is_patched(costs.shortcuts.patches, arc):
-        points, tick_s = typical.points[typical.first[arc] : typical.first[arc + 1]], typical.timeline.tick_s
+        points, tick_s = (
+            typical.points[typical.first[arc] : typical.first[arc + 1]],
+            typical.timeline.tick_s,
+        )
         if not costs.backward:
             tick = (label + shift) / tick_s
             point = periodic.points_until_from(points, tick, near)

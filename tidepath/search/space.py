@@ -21,8 +21,8 @@ Records = NDArray[np.void]
 
 # In `parent` and `arc`, a negative number is the complement of a virtual arc's place.
 LABEL = np.dtype(
-    [("time", np.float64), ("paced", np.float64), ("stamp", np.int64)]
-    + [("bound_s", np.float32), ("parent", np.int32)]
+    [(name, np.float64) for name in ("time", "paced")]
+    + [("stamp", np.int64), ("bound_s", np.float32), ("parent", np.int32)]
 )
 MARK = np.dtype(
     [("distance_s", np.float64), ("stamp", np.int64), ("parent", np.int32), ("exits", np.int32)]

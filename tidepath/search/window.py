@@ -12,6 +12,7 @@ from tidepath.compiled.jit import loop, step
 from tidepath.core.bounds.clock import Clock, read, slot_at, wrapped
 from tidepath.core.bounds.lowering import Lowered
 from tidepath.core.bounds.timed_landmarks import TimedLandmarks
+from tidepath.core.live import Traffic
 from tidepath.network.time.timeline import Timeline, piece_at
 
 FLOORS = -1  # in place of a metric: the landmarks on floors, which always hold
@@ -23,6 +24,11 @@ class Metrics(NamedTuple):
     timed: TimedLandmarks
     lowered: Lowered
     timeline: Timeline
+
+
+def metrics_of(traffic: Traffic) -> Metrics:
+    network = traffic.network
+    return Metrics(network.timed_landmarks, traffic.lowered, network.typical.timeline)
 
 
 class Window(NamedTuple):

@@ -53,7 +53,7 @@ def lower_metrics(
     arcs: I32,
 ) -> Lowered:
     """`before`, lowered as far as the patches of these core arcs demand."""
-    if len(arcs) == 0 or len(timed.weights) == 0:
+    if len(arcs) == 0 or timed.weights.size == 0:
         return before
     weights = np.empty((len(arcs), len(timed.weights)), np.int16)
     room = int(np.diff(patches.span[arcs]).max(initial=0)) + 2 if len(patches.span) else 2

@@ -25,8 +25,8 @@ _CHUNK = 4096  # arcs in a piece of work
 class TimedLandmarks(NamedTuple):
     """Weights and distances are in whole units of paced time, so bounds are exactly feasible.
 
-    The last metric is in true time, and holds in every slot. There are none for a network that has
-    no core, or that was stored without them.
+    The last metric is in true time, and holds in every slot. It is alone, and empty, for a network
+    that has no core or that was stored without metrics.
     """
 
     clock: Clock
@@ -37,8 +37,9 @@ class TimedLandmarks(NamedTuple):
 
 
 def no_timed_landmarks() -> TimedLandmarks:
-    weights, rows = np.empty((0, 0), np.int16), np.empty((0, 0, 0), np.int16)
-    return TimedLandmarks(new_clock(np.ones(1), 1.0), np.empty((1, 0), np.int32), weights, rows, 1.0)
+    weights, rows = np.empty((1, 0), np.int16), np.empty((1, 0, 0), np.int16)
+    run = np.full((1, 1), ALWAYS, np.int32)
+    return TimedLandmarks(new_clock(np.ones(1), 1.0), run, weights, rows, 1.0)
 
 
 def time_landmarks(graph: Graph, typical: Typical, landmarks: Landmarks) -> TimedLandmarks:
@@ -128,7 +129,10 @@ def in_units(timed: TimedLandmarks, seconds: float) -> int:
 def settle(graph: Graph, weights: I16, rows: I16, tails: I32, heads: I32) -> None:
     """Make the rows feasible, given that only arcs from `tails` or to `heads` break that."""
     count = rows.shape[1] // 2
-    for side, sign, column, seeds in ((graph.backward, 1, 0, heads), (graph.forward, -1, count, tails)):
+    for side, sign, column, seeds in (
+        (graph.backward, 1, 0, heads),
+        (graph.forward, -1, count, tails),
+    ):
         pending = np.zeros(graph.core_size, np.bool_)
         pending[seeds] = True
         half = np.ascontiguousarray(sign * rows[:, column : column + count], np.int16)

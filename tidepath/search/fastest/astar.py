@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import I16
+from tidepath.compiled.arrays import I16, unsigned
 from tidepath.compiled.heap import clear, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.bounds.clock import Clock
@@ -30,8 +30,6 @@ from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_ro
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import FLOORS, Window, paced
-
-unsigned = np.uint64  # as an index, it spares the check for a count from the end
 
 ENTRIES, ACCESSES = 0, 1  # rows of `Space.gates`
 GOAL, START = 0, 1  # rows of `Space.target_rows`

@@ -37,7 +37,7 @@ _ROUNDING_S = 0.02  # what rounded landmark rows may have added to β
 
 @loop
 def run_two_phases(search: Search, bounds: Bounds, start_label: float, k: float) -> None:
-    """After `enter_core`: mark the states that phase 3 needs for a route within `k` times the best."""
+    """After `enter_core`: mark the states that phase 3 needs to be within `k` times the best."""
     space = search.space
     counters, marked = space.counters[0], space.mark_queue
     if not is_open(space):
@@ -77,7 +77,9 @@ def _key(search: Search, bounds: Bounds, state: int, alpha: float) -> float:
     space = search.space
     touch_label(space, state)
     from_start = lower_bound(space.target_rows[START], search.landmarks, -sign_of(search), state)
-    return float(space.marks[state].distance_s + max(from_start, alpha - bound_of(search, bounds, state)))
+    return float(
+        space.marks[state].distance_s + max(from_start, alpha - bound_of(search, bounds, state))
+    )
 
 
 @loop

@@ -35,7 +35,7 @@ from tidepath.search.virtual_arcs import (
     leaving_virtual_arcs,
     reaching_virtual_arcs,
 )
-from tidepath.search.window import FLOORS, Metrics, Window, on_floors, true_span, window_for
+from tidepath.search.window import Metrics, Window, metrics_of, on_floors, true_span, window_for
 
 Algorithm = Literal["tdcalt", "tdalt", "alt", "dijkstra"]
 
@@ -68,7 +68,7 @@ def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
                 traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward
             ),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
-            Metrics(network.timed_landmarks, traffic.lowered, network.typical.timeline),
+            metrics_of(traffic),
             network.hierarchy.point_index,
             network.hierarchy.options,
             network.roads.link_floor_s,
@@ -139,7 +139,7 @@ def _first_bounds(search: Search, metrics: Metrics, label: float) -> Bounds:
     """
     bounds = _bounds(metrics, on_floors())
     span_s = aim(search, bounds, label)
-    if span_s == np.inf or len(metrics.timed.weights) == 0 or not search.costs.contracted:
+    if span_s == np.inf or metrics.timed.weights.size == 0 or not search.costs.contracted:
         return bounds
     for _ in range(2):
         span_s = _WINDOW_FACTOR * span_s + _WINDOW_SPARE_S
@@ -150,12 +150,8 @@ def _first_bounds(search: Search, metrics: Metrics, label: float) -> Bounds:
 
 @step
 def _bounds(metrics: Metrics, window: Window) -> Bounds:
-    timed, lowered = metrics.timed, metrics.lowered
-    if window.metric == FLOORS:
-        rows, weights = timed.weights[:0], timed.weights[:0].reshape(-1)
-    else:
-        rows = rows_of(timed, lowered, window.metric)
-        weights = weights_of(timed, lowered, window.metric)
+    timed, lowered, metric = metrics.timed, metrics.lowered, max(window.metric, 0)
+    rows, weights = rows_of(timed, lowered, metric), weights_of(timed, lowered, metric)
     return Bounds(window, timed.clock, Landmarks(rows, timed.unit_s), weights)
 
 
