@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import U16
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.hierarchy import PointIndex
 from tidepath.core.network import Moves
@@ -65,16 +64,16 @@ def cross_shortcut(costs: Costs, arc: int, label: float) -> float:
 
 
 @step
-def index_row(costs: Costs, index: PointIndex, piece: Piece, label: float) -> U16:
-    """For each core arc, a point of its function shortly before the label, which is in `piece`."""
+def index_slot(costs: Costs, index: PointIndex, piece: Piece, label: float) -> int:
+    """The row of the index with points shortly before the label, which is in `piece`."""
     position = (-label if costs.backward else label) + piece[2]
     slot = int(position / costs.shortcuts.typical.timeline.tick_s * index.slots_per_tick)
-    return index.before[min(slot, len(index.before) - 1)]  # type: ignore[no-any-return]
+    return min(slot, len(index.before) - 1)
 
 
 @step
 def cross_core_arc(costs: Costs, arc: int, label: float, piece: Piece, near: int) -> float:
-    """As `cross_shortcut`, but quicker, given the arc's entry in `index_row`."""
+    """As `cross_shortcut`, but quicker, given the arc's entry in `index_slot`'s row."""
     typical, (piece_start, _, shift) = costs.shortcuts.typical, piece
     if not is_patched(costs.shortcuts.patches, arc):
         points, tick_s = (

@@ -33,15 +33,11 @@ def nothing_lowered(timed: TimedLandmarks) -> Lowered:
 
 
 @step
-def weights_of(timed: TimedLandmarks, lowered: Lowered, metric: int) -> I16:
+def weights_and_rows(timed: TimedLandmarks, lowered: Lowered, metric: int) -> tuple[I16, I16]:
     place = lowered.place[metric]
-    return timed.weights[metric] if place < 0 else lowered.weights[place]  # type: ignore[no-any-return]
-
-
-@step
-def rows_of(timed: TimedLandmarks, lowered: Lowered, metric: int) -> I16:
-    place = lowered.place[metric]
-    return timed.rows[metric] if place < 0 else lowered.rows[place]  # type: ignore[no-any-return]
+    if place < 0:
+        return timed.weights[metric], timed.rows[metric]
+    return lowered.weights[place], lowered.rows[place]
 
 
 def lower_metrics(

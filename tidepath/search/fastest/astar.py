@@ -26,7 +26,7 @@ from tidepath.network.time.patches import expect_patch
 from tidepath.network.time.timeline import piece_at
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_row
+from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_slot
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import FLOORS, Window, paced
@@ -279,7 +279,7 @@ def _relax_core_arcs(search: Search, bounds: Bounds, state: int) -> None:
     first, points = costs.shortcuts.typical.first, costs.shortcuts.typical.points
     time, paced_time = labels[state].time, labels[state].paced
     piece = piece_at(costs.shortcuts.typical.timeline, sign_of(search) * time)
-    before = index_row(costs, search.point_index, piece, time)
+    before = search.point_index.before[index_slot(costs, search.point_index, piece, time)]
     is_timed, rows = bounds.window.metric != FLOORS, bounds.landmarks.rows
     if space.queue.size[0] > 0:
         prefetch(side.arc, side.first[space.queue.item[0]])

@@ -8,7 +8,7 @@ import numpy as np
 from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, step
 from tidepath.compiled.pinning import pin
-from tidepath.core.bounds.lowering import rows_of, weights_of
+from tidepath.core.bounds.lowering import weights_and_rows
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options, PointIndex
 from tidepath.core.landmarks import Landmarks, no_landmarks
@@ -151,7 +151,7 @@ def _first_bounds(search: Search, metrics: Metrics, label: float) -> Bounds:
 @step
 def _bounds(metrics: Metrics, window: Window) -> Bounds:
     timed, lowered, metric = metrics.timed, metrics.lowered, max(window.metric, 0)
-    rows, weights = rows_of(timed, lowered, metric), weights_of(timed, lowered, metric)
+    weights, rows = weights_and_rows(timed, lowered, metric)
     return Bounds(window, timed.clock, Landmarks(rows, timed.unit_s), weights)
 
 

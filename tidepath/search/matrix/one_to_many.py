@@ -14,14 +14,14 @@ from tidepath.compiled.arrays import F32, F64, I32, Bools, unsigned
 from tidepath.compiled.heap import Heap, clear, new_heap, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.compiled.pinning import pin
-from tidepath.core.bounds.lowering import weights_of
+from tidepath.core.bounds.lowering import weights_and_rows
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options, PointIndex
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
 from tidepath.network.time.patches import expect_patch
 from tidepath.network.time.timeline import piece_at
-from tidepath.search.costs import Costs, cross, cross_core_arc, index_row
+from tidepath.search.costs import Costs, cross, cross_core_arc, index_slot
 from tidepath.search.ends import Ends, states_above
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import Metrics, Window, metrics_of, on_floors, window_for
@@ -203,11 +203,11 @@ def _search_by_metrics(search: OneToMany, tree: Tree) -> int:
 def _relax_batch(search: OneToMany, tree: Tree, window: Window, states: I32, first: float) -> int:
     side, costs, labels, arcs = search.graph.forward, search.costs, tree.label, tree.arcs
     timed, typical = search.metrics.timed, costs.shortcuts.typical
-    weights = weights_of(timed, search.metrics.lowered, window.metric)
+    weights, _ = weights_and_rows(timed, search.metrics.lowered, window.metric)
     unit_s, tails = timed.unit_s / window.most_rate, search.graph.backward.far
     sign = -1.0 if costs.backward else 1.0
     piece = piece_at(typical.timeline, sign * first)
-    before = index_row(costs, search.point_index, piece, first)
+    before = search.point_index.before[index_slot(costs, search.point_index, piece, first)]
     for state in states:
         prefetch(side.arc, side.first[state])
     steps = count = 0
