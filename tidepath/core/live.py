@@ -111,13 +111,13 @@ class Traffic:
 
     def _lowered(self, shortcuts: PatchSet, arcs: I32, now: float) -> tuple[Lowered, float]:
         """The metrics once these core arcs have changed, and since when they have only fallen."""
-        graph, timed = self.network.hierarchy.graph, self.network.timed_landmarks
-        lowered, since = self.lowered, self._lowered_since if len(self.lowered.rows) else now
-        patched = shortcuts.patched_below(timed.weights.shape[1])
+        metrics = self.network.metrics
+        lowered, since = self.lowered, self._lowered_since if len(self.lowered.lengths) else now
+        patched = shortcuts.patched_below(metrics.weights.shape[1])
         if abs(now - since) > _LOWERED_FOR_S or 2 * len(arcs) >= len(patched):
-            lowered, since, arcs = nothing_lowered(timed), now, patched
+            lowered, since, arcs = nothing_lowered(metrics), now, patched
         timeline = self.network.typical.timeline
-        return lower_metrics(graph, timeline, timed, lowered, shortcuts.patches, arcs), since
+        return lower_metrics(timeline, metrics, lowered, shortcuts.patches, arcs), since
 
     def _with_curves(self, changes: Changes, forget_before: float) -> tuple[PatchSet, list[I32]]:
         """The segments' new curves, and lists of the segments whose curve changed."""
@@ -150,7 +150,7 @@ def typical_traffic(network: Network) -> Traffic:
     curves = PatchSet(roads.segment_count)
     conditions = _conditions(network, curves, *_incident_table({}, 0))
     links, shortcuts = PatchSet(roads.link_count), PatchSet(len(network.hierarchy.graph.floor_s))
-    lowered = nothing_lowered(network.timed_landmarks)
+    lowered = nothing_lowered(network.metrics)
     return Traffic(network, 0, {}, (0.0, 0.0), conditions, 0, curves, links, shortcuts, lowered)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tidepath.compiled.arrays import F32, I32
 from tidepath.compiled.pinning import pin
-from tidepath.core.bounds.timed_landmarks import TimedLandmarks, no_timed_landmarks
+from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Hierarchy, Options
 from tidepath.core.landmarks import Landmarks
@@ -58,7 +58,7 @@ class Network:
     build_id: str = ""  # a hash of all the rest
     trip_spread: float = 0.0  # as in `Profiles`
     fades: Fades = field(default_factory=Fades)
-    timed_landmarks: TimedLandmarks = field(default_factory=no_timed_landmarks)
+    metrics: Metrics = field(default_factory=no_metrics)
 
     @property
     def state_count(self) -> int:

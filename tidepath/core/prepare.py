@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
-from tidepath.core.bounds.timed_landmarks import time_landmarks
+from tidepath.core.bounds.weighing import make_metrics
 from tidepath.core.contraction import contract
 from tidepath.core.graph import plain_graph
 from tidepath.core.hierarchy import assemble
@@ -70,7 +70,7 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         plain_landmarks=choose_landmarks(plain, min(limits.landmarks, _PLAIN_LANDMARKS)),
         hierarchy=hierarchy,
         core_landmarks=landmarks,
-        timed_landmarks=time_landmarks(hierarchy.graph, hierarchy.typical, landmarks),
+        metrics=make_metrics(hierarchy.graph, hierarchy.typical, landmarks),
         trip_spread=profiles.trip_spread if profiles else 0.0,
         fades=profiles.fades if profiles else Fades(),
     )

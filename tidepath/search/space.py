@@ -16,6 +16,7 @@ from tidepath.compiled.heap import Heap, new_heap
 from tidepath.compiled.pinning import pin
 from tidepath.core.network import Network
 from tidepath.search.costs import VIRTUAL_ARC
+from tidepath.search.potentials import Potentials, new_potentials
 
 Records = NDArray[np.void]
 
@@ -47,6 +48,7 @@ class Space(NamedTuple):
     mark_queue: Heap
     exits: Records  # lists of the arcs and virtual arcs that lead down from a marked state
     gates: I32  # two rows: where the search enters the core, and where it may leave it
+    potentials: Potentials
     target_rows: I32  # two rows: the landmark rows of the two ends
     virtual_arcs: Records
     stack: I32
@@ -67,6 +69,7 @@ def new_space(network: Network) -> Space:
         mark_queue=new_heap(states),
         exits=np.empty(len(network.hierarchy.graph.floor_s) + virtual_arcs, EXIT),
         gates=np.empty((2, states), np.int32),
+        potentials=new_potentials(len(network.metrics.chordal.rank)),
         target_rows=np.empty((2, 2 * network.limits.landmarks), np.int32),
         virtual_arcs=np.empty(virtual_arcs, VIRTUAL_ARC),
         stack=np.empty(2 * states + 8, np.int32),

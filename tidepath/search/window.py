@@ -11,24 +11,24 @@ import numpy as np
 from tidepath.compiled.jit import loop, step
 from tidepath.core.bounds.clock import Clock, read, slot_at, wrapped
 from tidepath.core.bounds.lowering import Lowered
-from tidepath.core.bounds.timed_landmarks import TimedLandmarks
+from tidepath.core.bounds.metrics import Metrics
 from tidepath.core.live import Traffic
 from tidepath.network.time.timeline import Timeline, piece_at
 
 FLOORS = -1  # in place of a metric: the landmarks on floors, which always hold
 
 
-class Metrics(NamedTuple):
+class LiveMetrics(NamedTuple):
     """Those of one version of traffic."""
 
-    timed: TimedLandmarks
+    stored: Metrics
     lowered: Lowered
     timeline: Timeline
 
 
-def metrics_of(traffic: Traffic) -> Metrics:
+def live_metrics(traffic: Traffic) -> LiveMetrics:
     network = traffic.network
-    return Metrics(network.timed_landmarks, traffic.lowered, network.typical.timeline)
+    return LiveMetrics(network.metrics, traffic.lowered, network.typical.timeline)
 
 
 class Window(NamedTuple):
@@ -47,9 +47,9 @@ def on_floors() -> Window:
 
 
 @loop
-def window_for(metrics: Metrics, label: float, span_s: float, backward: bool) -> Window:
+def window_for(metrics: LiveMetrics, label: float, span_s: float, backward: bool) -> Window:
     """The heaviest metric that holds for `span_s` from the label on."""
-    clock, run = metrics.timed.clock, metrics.timed.run
+    clock, run = metrics.stored.clock, metrics.stored.run
     last_metric = run.shape[1] - 1
     start = -label - span_s if backward else label
     if last_metric > 0 and span_s < metrics.timeline.period_s:

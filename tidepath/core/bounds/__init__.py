@@ -1,1 +1,1 @@
-"""Lower bounds that know the time of day: landmarks on several metrics, and a paced clock."""
+"""Lower bounds that know the time of day: distances in several metrics, on a paced clock."""

@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import I16, unsigned
+from tidepath.compiled.arrays import U16, unsigned
 from tidepath.compiled.heap import clear, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
-from tidepath.core.bounds.clock import Clock
+from tidepath.core.bounds.chordal import FAR
+from tidepath.core.bounds.metrics import Metrics
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import PointIndex
 from tidepath.core.landmarks import Landmarks
@@ -27,6 +28,7 @@ from tidepath.network.time.timeline import piece_at
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
 from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_slot
+from tidepath.search.potentials import add_to_goal, distance_to_goal, forget_goal, spread_from_goal
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import FLOORS, Window, paced
@@ -47,9 +49,10 @@ class Bounds(NamedTuple):
     """The metric that guides a search. On floors, only the window counts."""
 
     window: Window
-    clock: Clock
-    landmarks: Landmarks
-    weights: I16
+    metrics: Metrics
+    weights: U16
+    rising: U16  # per edge of the chordal graph: its length for this search, going up
+    falling: U16
 
 
 @loop
@@ -75,20 +78,23 @@ def aim(search: Search, bounds: Bounds, label: float) -> float:
     space, sign, window = search.space, sign_of(search), bounds.window
     counters, target = space.counters[0], space.target_rows[GOAL]
     reset_target(target)
+    forget_goal(space.potentials)
     for state in space.gates[ACCESSES, : counters.accesses]:
         beyond_s = space.marks[state].distance_s * window.least_rate
         if window.metric == FLOORS:
             add_to_target(target, search.landmarks, sign, state, beyond_s)
         else:
-            add_to_target(target, bounds.landmarks, sign, state, beyond_s)
+            beyond = int(min(beyond_s / bounds.metrics.unit_s, FAR))
+            add_to_goal(space.potentials, bounds.metrics.chordal, state, beyond)
+    spread_from_goal(space.potentials, bounds.metrics.chordal, bounds.rising, bounds.falling)
     counters.weight = 1.0
-    soonest = counters.paced_best = paced(bounds.clock, window, counters.best)
+    soonest = counters.paced_best = paced(bounds.metrics.clock, window, counters.best)
     for local_id in space.gates[ENTRIES, : counters.entries]:
         entry = space.labels[local_id]
-        entry.paced, entry.bound_s = paced(bounds.clock, window, entry.time), -1
+        entry.paced, entry.bound_s = paced(bounds.metrics.clock, window, entry.time), -1
         if local_id >= search.graph.core_size or counters.accesses > 0:
             soonest = min(soonest, entry.paced + bound_of(search, bounds, local_id))
-    return float(soonest - paced(bounds.clock, window, label))
+    return float(soonest - paced(bounds.metrics.clock, window, label))
 
 
 @loop
@@ -231,8 +237,10 @@ def bound_of(search: Search, bounds: Bounds, local_id: int) -> float:
             least = lower_bound(target, search.landmarks, sign_of(search), local_id)
             label.bound_s = space.counters[0].weight * least
         else:
-            least = lower_bound(target, bounds.landmarks, sign_of(search), local_id)
-            label.bound_s = space.counters[0].weight * least
+            units = distance_to_goal(
+                space.potentials, bounds.metrics.chordal, bounds.rising, local_id
+            )
+            label.bound_s = space.counters[0].weight * units * bounds.metrics.unit_s
     return np.float64(label.bound_s)
 
 
@@ -280,27 +288,26 @@ def _relax_core_arcs(search: Search, bounds: Bounds, state: int) -> None:
     time, paced_time = labels[state].time, labels[state].paced
     piece = piece_at(costs.shortcuts.typical.timeline, sign_of(search) * time)
     before = search.point_index.before[index_slot(costs, search.point_index, piece, time)]
-    is_timed, rows = bounds.window.metric != FLOORS, bounds.landmarks.rows
+    is_timed = bounds.window.metric != FLOORS
     if space.queue.size[0] > 0:
         prefetch(side.arc, side.first[space.queue.item[0]])
     count = 0
     for at in range(side.first[state], side.first[state + 1]):
         arc = unsigned(side.arc[unsigned(at)])
         label = labels[unsigned(side.far[arc])]
-        least = bounds.weights[arc] * bounds.landmarks.unit_s if is_timed else graph.floor_s[arc]
+        least = bounds.weights[arc] * bounds.metrics.unit_s if is_timed else graph.floor_s[arc]
         space.stack[unsigned(count)] = arc  # kept only if it may help; a branch would be misjudged
         count += (label.stamp != stamp) | (paced_time + least < label.paced)
     for arc in space.stack[:count]:
         prefetch(points, first[arc] + before[arc])
         expect_patch(costs.shortcuts.patches, arc)
-        prefetch(rows, side.far[arc] * rows.shape[1])
-        prefetch(rows, (side.far[arc] + 1) * rows.shape[1] - 1)
+        prefetch(bounds.metrics.chordal.rank, side.far[arc])
     for arc in space.stack[:count]:
         far = side.far[arc]
         touch_label(space, far)
         reached = max(time, cross_core_arc(costs, arc, time, piece, before[arc]))
         if reached < labels[far].time:
-            paced_reached = paced(bounds.clock, bounds.window, reached)
+            paced_reached = paced(bounds.metrics.clock, bounds.window, reached)
             _improve(space, far, reached, paced_reached, arc, bound_of(search, bounds, far))
 
 
@@ -324,16 +331,21 @@ def relax(search: Search, bounds: Bounds, arc: int, time: float) -> None:
     soonest = time + search.graph.floor_s[arc]
     if soonest < space.labels[far].time:
         bound = bound_of(search, bounds, far)
-        if paced(bounds.clock, bounds.window, soonest) + bound < space.counters[0].paced_best:
+        if (
+            paced(bounds.metrics.clock, bounds.window, soonest) + bound
+            < space.counters[0].paced_best
+        ):
             reached = max(time, cross(search.costs, arc, time))
-            _improve(space, far, reached, paced(bounds.clock, bounds.window, reached), arc, bound)
+            _improve(
+                space, far, reached, paced(bounds.metrics.clock, bounds.window, reached), arc, bound
+            )
 
 
 @loop
 def offer_finish(search: Search, bounds: Bounds, virtual_arc: int, time: float) -> None:
     _offer_finish(search, virtual_arc, time)
     counters = search.space.counters[0]
-    counters.paced_best = paced(bounds.clock, bounds.window, counters.best)
+    counters.paced_best = paced(bounds.metrics.clock, bounds.window, counters.best)
 
 
 @step

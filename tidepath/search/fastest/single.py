@@ -8,7 +8,8 @@ import numpy as np
 from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, step
 from tidepath.compiled.pinning import pin
-from tidepath.core.bounds.lowering import weights_and_rows
+from tidepath.core.bounds.chordal import DOWN, UP
+from tidepath.core.bounds.lowering import weights_and_lengths
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options, PointIndex
 from tidepath.core.landmarks import Landmarks, no_landmarks
@@ -35,7 +36,14 @@ from tidepath.search.virtual_arcs import (
     leaving_virtual_arcs,
     reaching_virtual_arcs,
 )
-from tidepath.search.window import Metrics, Window, metrics_of, on_floors, true_span, window_for
+from tidepath.search.window import (
+    LiveMetrics,
+    Window,
+    live_metrics,
+    on_floors,
+    true_span,
+    window_for,
+)
 
 Algorithm = Literal["tdcalt", "tdalt", "alt", "dijkstra"]
 
@@ -47,7 +55,7 @@ class Setup(NamedTuple):
     graph: Graph
     costs: Costs
     landmarks: Landmarks
-    metrics: Metrics
+    metrics: LiveMetrics
     point_index: PointIndex
     options: Options
     link_floor_s: F32
@@ -68,7 +76,7 @@ def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
                 traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward
             ),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
-            metrics_of(traffic),
+            live_metrics(traffic),
             network.hierarchy.point_index,
             network.hierarchy.options,
             network.roads.link_floor_s,
@@ -126,33 +134,35 @@ def find(
         if counters.best <= bounds.window.last_label or counters.best == np.inf:
             return _retrace(search, setup.options, label)
         window = window_for(setup.metrics, label, counters.best - label + 1, search.costs.backward)
-        bounds = _bounds(setup.metrics, window)
+        bounds = _bounds(setup.metrics, window, search.costs.backward)
         begin(search, label, starts, goals, directs)
         aim(search, bounds, label)
 
 
 @loop
-def _first_bounds(search: Search, metrics: Metrics, label: float) -> Bounds:
+def _first_bounds(search: Search, metrics: LiveMetrics, label: float) -> Bounds:
     """The bounds of a window that the trip is likely to end in, aimed at the goal.
 
     Only floors can tell that there is no way at all.
     """
-    bounds = _bounds(metrics, on_floors())
+    backward = search.costs.backward
+    bounds = _bounds(metrics, on_floors(), backward)
     span_s = aim(search, bounds, label)
-    if span_s == np.inf or metrics.timed.weights.size == 0 or not search.costs.contracted:
+    if span_s == np.inf or metrics.stored.weights.size == 0 or not search.costs.contracted:
         return bounds
     for _ in range(2):
-        span_s = _WINDOW_FACTOR * span_s + _WINDOW_SPARE_S
-        bounds = _bounds(metrics, window_for(metrics, label, span_s, search.costs.backward))
-        span_s = true_span(bounds.clock, bounds.window, label, aim(search, bounds, label))
+        window = window_for(metrics, label, _WINDOW_FACTOR * span_s + _WINDOW_SPARE_S, backward)
+        bounds = _bounds(metrics, window, backward)
+        span_s = true_span(metrics.stored.clock, window, label, aim(search, bounds, label))
     return bounds
 
 
 @step
-def _bounds(metrics: Metrics, window: Window) -> Bounds:
-    timed, lowered, metric = metrics.timed, metrics.lowered, max(window.metric, 0)
-    weights, rows = weights_and_rows(timed, lowered, metric)
-    return Bounds(window, timed.clock, Landmarks(rows, timed.unit_s), weights)
+def _bounds(metrics: LiveMetrics, window: Window, backward: bool) -> Bounds:
+    stored, lowered, metric = metrics.stored, metrics.lowered, max(window.metric, 0)
+    weights, lengths = weights_and_lengths(stored, lowered, metric)
+    rising, falling = (lengths[DOWN], lengths[UP]) if backward else (lengths[UP], lengths[DOWN])
+    return Bounds(window, stored, weights, rising, falling)
 
 
 @step

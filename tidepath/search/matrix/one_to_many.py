@@ -14,7 +14,7 @@ from tidepath.compiled.arrays import F32, F64, I32, Bools, unsigned
 from tidepath.compiled.heap import Heap, clear, new_heap, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.compiled.pinning import pin
-from tidepath.core.bounds.lowering import weights_and_rows
+from tidepath.core.bounds.lowering import weights_and_lengths
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options, PointIndex
 from tidepath.core.live import Traffic
@@ -24,7 +24,7 @@ from tidepath.network.time.timeline import piece_at
 from tidepath.search.costs import Costs, cross, cross_core_arc, index_slot
 from tidepath.search.ends import Ends, states_above
 from tidepath.search.virtual_arcs import cross_virtual_arc
-from tidepath.search.window import Metrics, Window, metrics_of, on_floors, window_for
+from tidepath.search.window import LiveMetrics, Window, live_metrics, on_floors, window_for
 
 _BELOW_LABELS = -1e15  # so that the climb is over before the core is searched
 _WINDOW_S = 1200.0  # that one metric is chosen for
@@ -37,7 +37,7 @@ class OneToMany(NamedTuple):
     graph: Graph  # reversed, for searches by arrival
     costs: Costs
     options: Options
-    metrics: Metrics
+    metrics: LiveMetrics
     point_index: PointIndex
     level: I32
     link_floor_s: F32
@@ -72,7 +72,7 @@ def new_one_to_many(
         graph,
         Costs(traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward),
         network.pinned.options,
-        metrics_of(traffic),
+        live_metrics(traffic),
         hierarchy.point_index,
         hierarchy.level,
         network.roads.link_floor_s,
@@ -90,7 +90,7 @@ def new_tree(network: Network) -> Tree:
     count = network.state_count
     reached = np.zeros(count + 1, np.int32)
     label, parent = np.full(count, np.inf), np.empty(count, np.int32)
-    arcs = np.empty(network.timed_landmarks.weights.shape[1] + 1, np.int32)
+    arcs = np.empty(network.metrics.weights.shape[1] + 1, np.int32)
     return pin(Tree(label, parent, reached, new_heap(count), np.empty(_BATCH, np.int32), arcs))
 
 
@@ -113,7 +113,7 @@ def grow_tree(search: OneToMany, tree: Tree, start: int, label: float) -> int:
             ~virtual_arc,
         )
     steps = _climb(search, tree)
-    if search.costs.contracted and search.metrics.timed.weights.size > 0:
+    if search.costs.contracted and search.metrics.stored.weights.size > 0:
         steps += _search_by_metrics(search, tree)
     else:
         steps += _search_by_floors(search, tree)
@@ -202,9 +202,9 @@ def _search_by_metrics(search: OneToMany, tree: Tree) -> int:
 @step
 def _relax_batch(search: OneToMany, tree: Tree, window: Window, states: I32, first: float) -> int:
     side, costs, labels, arcs = search.graph.forward, search.costs, tree.label, tree.arcs
-    timed, typical = search.metrics.timed, costs.shortcuts.typical
-    weights, _ = weights_and_rows(timed, search.metrics.lowered, window.metric)
-    unit_s, tails = timed.unit_s / window.most_rate, search.graph.backward.far
+    stored, typical = search.metrics.stored, costs.shortcuts.typical
+    weights, _ = weights_and_lengths(stored, search.metrics.lowered, window.metric)
+    unit_s, tails = stored.unit_s / window.most_rate, search.graph.backward.far
     sign = -1.0 if costs.backward else 1.0
     piece = piece_at(typical.timeline, sign * first)
     before = search.point_index.before[index_slot(costs, search.point_index, piece, first)]

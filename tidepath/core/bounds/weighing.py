@@ -1,0 +1,91 @@
+"""Makes a network's metrics: weighs the core's arcs, and customizes the hierarchy for each."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from tidepath.compiled.arrays import F32, F64, I32, Bools
+from tidepath.compiled.jit import loop
+from tidepath.compiled.threads import core_count
+from tidepath.core.bounds.choosing import choose_metrics, paced_clock, sample_arcs
+from tidepath.core.bounds.chordal import FAR, shorten
+from tidepath.core.bounds.clock import least_by_slot
+from tidepath.core.bounds.dissection import dissect
+from tidepath.core.bounds.metrics import ALWAYS, Metrics, in_units, no_metrics, take_in_slot
+from tidepath.core.graph import Graph
+from tidepath.core.landmarks import UNREACHABLE, Landmarks
+from tidepath.functions import periodic
+from tidepath.network.time.timetable import Typical
+
+_MARGIN_S = 0.01  # keeps the rounding of stored functions from making a weight too high
+_CHUNK = 4096  # arcs in a piece of work
+
+
+def make_metrics(graph: Graph, typical: Typical, landmarks: Landmarks) -> Metrics:
+    """The core's landmarks tell how long the longest trips are."""
+    if (chordal := dissect(graph)) is None:
+        return no_metrics()
+    arcs, sample = np.arange(len(chordal.place), dtype=np.int32), sample_arcs(graph)
+    clock, mean_s = paced_clock(typical, sample)
+    distances = np.abs(landmarks.rows)
+    widest = max(distances.max(initial=1, where=distances < UNREACHABLE) * landmarks.unit_s, 1.0)
+    widest /= max(float(graph.floor_s[sample].mean()), 1e-3)  # now in arcs of the sample
+    slots = np.ones((1, len(mean_s)), np.bool_)
+    if mean_s.max() > mean_s.min():
+        slots = np.vstack([choose_metrics(typical, sample, clock, widest * mean_s.max()), slots])
+    metrics = Metrics(
+        clock,
+        _runs(slots),
+        np.empty((len(slots), len(arcs)), np.uint16),
+        chordal,
+        np.full((len(slots), 2, len(chordal.upper)), FAR, np.uint16),
+        max(1.3 * widest * float(mean_s.min()) / FAR, 2.0**-10),
+    )
+    room = int(np.diff(typical.first[: len(arcs) + 1]).max()) + 2
+
+    def weigh(start: int) -> None:
+        least, lightest = np.empty(len(mean_s), np.float32), np.empty(len(slots), np.float32)
+        end = min(start + _CHUNK, len(arcs))
+        _weigh_arcs(metrics, typical, start, end, np.empty((room, 2)), least, lightest)
+
+    def customize(metric: int) -> None:
+        shorten(chordal, metrics.lengths[metric], arcs, metrics.weights[metric])
+
+    with ThreadPoolExecutor(core_count()) as pool:
+        list(pool.map(weigh, range(0, len(arcs), _CHUNK)))
+        list(pool.map(customize, range(len(slots))))
+    return metrics
+
+
+def _runs(slots: Bools) -> I32:
+    count = slots.shape[1]
+    places = np.arange(2 * count)
+    gaps = np.where(np.hstack([slots, slots]), ALWAYS + count, places)
+    next_gap = np.minimum.accumulate(gaps[:, ::-1], axis=1)[:, ::-1]
+    return np.ascontiguousarray(np.minimum(next_gap - places, ALWAYS)[:, :count].T, np.int32)
+
+
+@loop
+def _weigh_arcs(
+    metrics: Metrics,
+    typical: Typical,
+    start: int,
+    end: int,
+    line: F64,
+    least: F32,
+    lightest: F32,
+) -> None:
+    timeline = typical.timeline
+    for arc in range(start, end):
+        points = typical.points[typical.first[arc] : typical.first[arc + 1]]
+        count = periodic.restore(points, timeline.tick_s, timeline.period_s, line)
+        for slot in range(len(least)):
+            least[slot] = np.inf
+        for metric in range(len(lightest)):
+            lightest[metric] = np.inf
+        fastest = least_by_slot(metrics.clock, line[:count], 0.0, least)
+        for slot in range(len(least)):
+            take_in_slot(metrics, slot, least[slot], lightest)
+        lightest[-1] = fastest
+        for metric in range(len(lightest)):
+            metrics.weights[metric, arc] = in_units(metrics, lightest[metric] - _MARGIN_S)
