@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tidepath.compiled.arrays import F32, F64, I32, I64, spans
-from tidepath.compiled.jit import loop
+from tidepath.compiled.arrays import F32, F64, I32, I64
+from tidepath.compiled.jit import kernel, loop, prefetch, step
 from tidepath.network.roads import Roads
 
 
@@ -21,14 +21,48 @@ class Pieces(NamedTuple):
 
 def pieces_of(roads: Roads, driven: NDArray[np.void]) -> Pieces:
     """Cut records of `link`, `start`, `end` at every node."""
-    first, beyond = (roads.link_first_segment[driven["link"] + ahead] for ahead in (0, 1))
-    row, segment = np.repeat(np.arange(len(driven)), beyond - first), spans(first, beyond)
-    start = np.maximum(driven["start"][row], roads.segment_start[segment])
-    end = np.minimum(driven["end"][row], roads.segment_end[segment])
-    is_point = roads.segment_start[segment] == roads.segment_end[segment]
-    is_point |= (driven["start"] == driven["end"])[row]
-    kept = (start < end) | ((start == end) & is_point)
-    return Pieces(row[kept], segment[kept], start[kept], end[kept])
+    return Pieces(*_cut(roads.link_first_segment, roads.segment_end, driven))
+
+
+def line_along(roads: Roads, driven: NDArray[np.void]) -> F64:
+    """Rows of (lon, lat): where each of `pieces_of` is entered, and where the last is left."""
+    segments = (roads.link_first_segment, roads.segment_tail, roads.segment_head, roads.segment_end)
+    return _trace(*segments, roads.node_lonlat, driven)
+
+
+@kernel
+def _cut(first: I32, segment_end: F32, driven: NDArray[np.void]) -> tuple[I64, I64, F64, F64]:
+    most = 0
+    for row in range(len(driven)):
+        most += first[driven[row].link + 1] - first[driven[row].link]
+    rows, segments = np.empty(most, np.int64), np.empty(most, np.int64)
+    starts, ends, count = np.empty(most), np.empty(most), 0
+    for row in range(len(driven)):
+        part, behind = driven[row], 0.0
+        for segment in range(first[part.link], first[part.link + 1]):
+            ahead: float = np.float64(segment_end[segment])
+            start, end = max(part.start, behind), min(part.end, ahead)
+            if start < end or (start == end and (behind == ahead or part.start == part.end)):
+                rows[count], segments[count], starts[count], ends[count] = row, segment, start, end
+                count += 1
+            behind = ahead
+    return rows[:count], segments[:count], starts[:count], ends[:count]
+
+
+@kernel
+def _trace(
+    first: I32, tail: I32, head: I32, end: F32, lonlat: F64, driven: NDArray[np.void]
+) -> F64:
+    rows, segments, starts, ends = _cut(first, end, driven)
+    count = len(rows) + (len(rows) > 0)
+    links, shares, line = np.empty(count, np.int64), np.empty(count), np.empty((count, 2))
+    for at in range(count):
+        piece = min(at, len(rows) - 1)
+        links[at] = driven[rows[piece]].link
+        shares[at] = starts[piece] if piece == at else ends[piece]
+        prefetch(lonlat, 2 * head[segments[piece]])
+    _interpolate(first, tail, head, end, lonlat, links, shares, line)
+    return line
 
 
 def driven_m(roads: Roads, driven: NDArray[np.void]) -> F64:
@@ -38,15 +72,26 @@ def driven_m(roads: Roads, driven: NDArray[np.void]) -> F64:
 
 def joined_rows(driven: NDArray[np.void]) -> NDArray[np.void]:
     """A copy with one record for each drive along a link, and none of no length unless all are."""
-    goes_on = (driven["link"][1:] == driven["link"][:-1]) & (
-        np.abs(driven["start"][1:] - driven["end"][:-1]) < 1e-9
-    )
-    first = np.flatnonzero(np.append(True, ~goes_on))
-    joined, last = driven[first], driven[np.append(first[1:], len(driven)) - 1]
-    joined["wait_s"] = np.add.reduceat(driven["wait_s"], first)
-    joined["end"], joined["exit_s"] = last["end"], last["exit_s"]
-    has_length = joined["start"] < joined["end"]
-    return joined[has_length] if has_length.any() else joined[:1]
+    joined = np.empty(len(driven), driven.dtype)
+    return joined[: _join(driven, joined)]
+
+
+@loop
+def _join(driven: NDArray[np.void], joined: NDArray[np.void]) -> int:
+    count = 0
+    for at in range(len(driven)):
+        row, last = driven[at], joined[max(count - 1, 0)]
+        if count > 0 and row.link == last.link and abs(row.start - last.end) < 1e-9:
+            last.end, last.exit_s, last.wait_s = row.end, row.exit_s, last.wait_s + row.wait_s
+        else:
+            joined[count] = row
+            count += 1
+    kept = 0
+    for at in range(count):
+        if joined[at].start < joined[at].end:
+            joined[kept] = joined[at]
+            kept += 1
+    return kept or min(count, 1)
 
 
 def points_along(roads: Roads, link: ArrayLike, share: ArrayLike) -> F64:
@@ -62,8 +107,10 @@ def points_along(roads: Roads, link: ArrayLike, share: ArrayLike) -> F64:
 def _interpolate(
     first: I32, tail: I32, head: I32, end: F32, lonlat: F64, links: I64, shares: F64, out: F64
 ) -> None:
+    segment, behind = 0, 0.0
     for at in range(len(links)):
-        segment, behind = first[links[at]], 0.0
+        if at == 0 or links[at] != links[at - 1] or not shares[at] >= shares[at - 1]:
+            segment, behind = first[links[at]], 0.0
         while end[segment] < shares[at] and segment + 1 < first[links[at] + 1]:
             segment, behind = segment + 1, end[segment]
         part = (shares[at] - behind) / (end[segment] - behind) if end[segment] > behind else 0.0
@@ -73,9 +120,10 @@ def _interpolate(
             out[at, axis] = degrees if abs(degrees) <= 180 else _wrapped(degrees)
 
 
-@loop
+@step
 def _wrapped(degrees: float) -> float:
-    return (degrees + 180) % 360 - 180
+    turned = degrees + 180
+    return (turned if 0 <= turned < 360 else turned % 360) - 180
 
 
 def bearings_along(roads: Roads, link: ArrayLike, share: ArrayLike, reach_m: ArrayLike) -> F64:

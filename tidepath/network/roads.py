@@ -5,18 +5,23 @@ a chain of *segments*, each joining two of the input's nodes. Routes are searche
 and geometry speak of segments. Nodes, links and segments are numbered from 0.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from tidepath.compiled.arrays import F32, F64, I32, I64, U8, group_by, indices
+from tidepath.compiled.arrays import F32, F64, I32, I64, U8, Item, group_by, indices
 from tidepath.errors import UnknownNodeError
 from tidepath.network.guidance import Guidance
 
 EARTH_RADIUS_M = 6_371_008.8
+
+Arrays = tuple[NDArray[Any], ...]
+Index = TypeVar("Index", bound=Arrays)
 
 
 class RoadClass(IntEnum):
@@ -88,44 +93,61 @@ class Roads:
         """Whether each link is one segment. Most indexes are then arrays that exist already."""
         return self.segment_count == self.link_count
 
+    def index(self, name: str, build: Callable[[], Index]) -> Index:
+        """Arrays that follow from the network alone, and that nothing writes to once built."""
+        keep = vars(self).get("_keep")
+        return cast(Index, keep(name, build)) if keep else build()
+
+    def keep_indexes(self, keep: Callable[[str, Callable[[], Arrays]], Arrays]) -> None:
+        """From now on `index` asks `keep`, which may have the arrays from another process."""
+        vars(self)["_keep"] = keep
+
     @cached_property
     def link_head(self) -> I32:
         if self._is_straight:
             return self.segment_head
-        return self.segment_head[self.link_first_segment[1:] - 1]
+        last = self.link_first_segment[1:]
+        return self.index("link-head", lambda: (self.segment_head[last - 1],))[0]
 
     @cached_property
     def segment_link(self) -> I32:
+        first = self.link_first_segment
         if self._is_straight:
-            return self.link_first_segment[:-1]
-        return np.repeat(indices(self.link_tail), np.diff(self.link_first_segment))
+            return first[:-1]
+        return self.index("segment-link", lambda: (indices(first[1:]).repeat(np.diff(first)),))[0]
 
     @cached_property
     def segment_tail(self) -> I32:
         if self._is_straight:
             return self.link_tail
-        tail = np.roll(self.segment_head, 1)
-        tail[self.link_first_segment[:-1]] = self.link_tail
-        return tail
+        return self._of_segment_before("segment-tail", self.segment_head, self.link_tail)
 
     @cached_property
     def segment_start(self) -> F32:
         """The share of its link that lies behind the segment's tail."""
         if self._is_straight:
             return np.zeros(self.link_count, np.float32)
-        start = np.roll(self.segment_end, 1)
-        start[self.link_first_segment[:-1]] = 0
-        return start
+        return self._of_segment_before("segment-start", self.segment_end, 0)
+
+    def _of_segment_before(
+        self, name: str, column: NDArray[Item], at_link_start: ArrayLike
+    ) -> NDArray[Item]:
+        def build() -> tuple[NDArray[Item]]:
+            shifted = np.roll(column, 1)
+            shifted[self.link_first_segment[:-1]] = at_link_start
+            return (shifted,)
+
+        return self.index(name, build)[0]
 
     @cached_property
     def segments_out(self) -> tuple[I32, I32]:
         """`first` and `segments`: node `v` is the tail of `segments[first[v]:first[v + 1]]`."""
-        return group_by(self.segment_tail, self.node_count)
+        return self.index("segments-out", lambda: group_by(self.segment_tail, self.node_count))
 
     @cached_property
     def segments_in(self) -> tuple[I32, I32]:
         """As `segments_out`, by head."""
-        return group_by(self.segment_head, self.node_count)
+        return self.index("segments-in", lambda: group_by(self.segment_head, self.node_count))
 
     def name(self, link: int) -> str:
         return self.names[self.link_name[link]] if len(self.link_name) else ""

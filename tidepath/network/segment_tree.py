@@ -6,12 +6,13 @@ Stretches are laid along a Hilbert curve, and each leaf of a complete binary tre
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from tidepath.compiled.arrays import F32, F64, I32, I64, U8
-from tidepath.compiled.jit import loop, step
+from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.network.roads import EARTH_RADIUS_M, Roads
 
 # The columns of a row that `find_nearest` writes.
@@ -25,6 +26,7 @@ _LEAF_SIZE = 8
 _CURVE_BITS = 24
 _FLOAT32_ERROR = 2e-7
 _AT_NODE = 0.05 / EARTH_RADIUS_M
+_TIE = 1e-6 / EARTH_RADIUS_M
 
 Point = tuple[float, float, float]
 
@@ -33,18 +35,35 @@ class SegmentTree(NamedTuple):
     boxes: F32  # lowest x, y, z and highest x, y, z; the children of row i are 2i and 2i + 1
     stretch_first: I32
     stretch_segments: I32
+    stretch_nodes: I32  # the tail and the head of its first segment
     node_xyz: F64
+    link_marks: U8  # bits that a search may ask for
     node_lonlat: F64
     segment_tail: I32
-    segment_head: I32
     segment_link: I32
     segment_start: F32
     segment_end: F32
-    link_marks: U8  # bits that a search may ask for
+    link_tail: I32
+    link_head: I32
 
 
-def build_tree(roads: Roads, link_marks: U8) -> SegmentTree:
-    """The tree over all segments whose two nodes have coordinates."""
+def open_tree(roads: Roads, name: str, link_marks: Callable[[], U8]) -> SegmentTree:
+    """The tree over all segments whose two nodes have coordinates. `name` stands for the marks."""
+    return SegmentTree._make(
+        (
+            *roads.index(name, lambda: (*_build(roads), link_marks())),
+            roads.node_lonlat,
+            roads.segment_tail,
+            roads.segment_link,
+            roads.segment_start,
+            roads.segment_end,
+            roads.link_tail,
+            roads.link_head,
+        )
+    )
+
+
+def _build(roads: Roads) -> tuple[F32, I32, I32, I32, F64]:
     placed = np.isfinite(roads.node_lonlat.sum(axis=1))
     xyz = np.zeros((roads.node_count, 3))
     curve = np.zeros(roads.node_count, np.int64)
@@ -57,23 +76,15 @@ def build_tree(roads: Roads, link_marks: U8) -> SegmentTree:
     stretch = np.minimum(tail, head) * roads.node_count + np.maximum(tail, head)
     order = np.argsort(stretch, kind="stable")
     starts = np.flatnonzero(np.diff(stretch[order], prepend=-1))
+    listed = segments[order].astype(np.int32)
+    nodes = np.column_stack(
+        [roads.segment_tail[listed[starts]], roads.segment_head[listed[starts]]]
+    )
 
     leaf_count = 1 << (len(starts) // _LEAF_SIZE).bit_length()
-    tree = SegmentTree(
-        np.tile(np.array([np.inf] * 3 + [-np.inf] * 3, np.float32), (2 * leaf_count, 1)),
-        np.append(starts, len(segments)).astype(np.int32),
-        segments[order].astype(np.int32),
-        xyz,
-        roads.node_lonlat,
-        roads.segment_tail,
-        roads.segment_head,
-        roads.segment_link,
-        roads.segment_start,
-        roads.segment_end,
-        link_marks,
-    )
-    _fill_boxes(tree)
-    return tree
+    boxes = np.tile(np.array([np.inf] * 3 + [-np.inf] * 3, np.float32), (2 * leaf_count, 1))
+    _fill_boxes(nodes, xyz, boxes)
+    return boxes, np.append(starts, len(segments)).astype(np.int32), listed, nodes, xyz
 
 
 @step
@@ -114,12 +125,11 @@ def _place_nodes(lonlat: F64, xyz: F64, curve: I64) -> None:
 
 
 @loop
-def _fill_boxes(tree: SegmentTree) -> None:
-    boxes, leaf_count = tree.boxes, len(tree.boxes) // 2
-    for stretch in range(len(tree.stretch_first) - 1):
-        segment = tree.stretch_segments[tree.stretch_first[stretch]]
-        tail = _node_point(tree.node_xyz, tree.segment_tail[segment])
-        head = _node_point(tree.node_xyz, tree.segment_head[segment])
+def _fill_boxes(stretch_nodes: I32, xyz: F64, boxes: F32) -> None:
+    leaf_count = len(boxes) // 2
+    for stretch in range(len(stretch_nodes)):
+        tail = _node_point(xyz, stretch_nodes[stretch, 0])
+        head = _node_point(xyz, stretch_nodes[stretch, 1])
         chord = _plus(head, -1.0, tail)
         bulge = _dot(chord, chord) / 4 + _FLOAT32_ERROR  # at least the arc's height over its chord
         box = leaf_count + stretch // _LEAF_SIZE
@@ -194,10 +204,7 @@ def _offer(
 ) -> int:
     """Add the fitting segments of a stretch that lies within `limit`. Returns the new count."""
     segments, first = tree.stretch_segments, tree.stretch_first
-    tail, head = (
-        tree.segment_tail[segments[first[stretch]]],
-        tree.segment_head[segments[first[stretch]]],
-    )
+    tail, head = tree.stretch_nodes[stretch, 0], tree.stretch_nodes[stretch, 1]
     start = _node_point(tree.node_xyz, tail)
     chord = _plus(_node_point(tree.node_xyz, head), -1.0, start)
     fraction, nearest = _project(point, start, chord)
@@ -239,10 +246,13 @@ def _offer(
 
 
 @loop
-def find_nearest(tree: SegmentTree, ask: F64, marks: int, stack: I32, found: F64) -> int:
+def find_nearest(
+    tree: SegmentTree, ask: F64, marks: int, ties_only: bool, stack: I32, found: F64
+) -> int:
     """Fill `found` with the nearest point of each of the nearest links. Returns how many there are.
 
     A stretch counts only if its segments that fit the bearing hold all of `marks` between them.
+    With `ties_only`, links that are farther than the nearest may be left out.
     """
     point = _on_sphere(ask[ASK_LON], ask[ASK_LAT])
     limit = 2 * math.sin(min(ask[ASK_RADIUS] / EARTH_RADIUS_M, math.pi) / 2) + _AT_NODE
@@ -261,10 +271,17 @@ def find_nearest(tree: SegmentTree, ask: F64, marks: int, stack: I32, found: F64
             depth += 2
             continue
         start = (box - leaf_count) * _LEAF_SIZE
-        for stretch in range(start, min(start + _LEAF_SIZE, stretch_count)):
+        stretches = range(start, min(start + _LEAF_SIZE, stretch_count))
+        prefetch(tree.stretch_first, start)
+        for stretch in stretches:
+            prefetch(tree.node_xyz, 3 * tree.stretch_nodes[stretch, 0])
+            prefetch(tree.node_xyz, 3 * tree.stretch_nodes[stretch, 1])
+        for stretch in stretches:
             count = _offer(tree, stretch, point, ask, marks, limit, found, count)
             if count == len(found):
-                limit = found[count - 1, DISTANCE]
+                limit = min(limit, found[count - 1, DISTANCE])
+            if ties_only and count > 0:
+                limit = min(limit, found[0, DISTANCE] + _TIE)
     for row in range(count):
         found[row, DISTANCE] = 2 * EARTH_RADIUS_M * math.asin(min(found[row, DISTANCE] / 2, 1.0))
     return count
@@ -277,6 +294,8 @@ def find_nearest_to_each(
     """`find_nearest` for each ask, at most `most` rows each, packed. Returns the rows filled."""
     filled = 0
     for at in range(len(asks)):
-        counts[at] = find_nearest(tree, asks[at], marks, stack, found[filled : filled + most])
+        counts[at] = find_nearest(
+            tree, asks[at], marks, False, stack, found[filled : filled + most]
+        )
         filled += counts[at]
     return filled

@@ -7,15 +7,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tidepath.compiled.arrays import F64, I32, I64, offsets
+from tidepath.compiled.arrays import F64, I32, I64, U8, offsets
+from tidepath.compiled.jit import kernel, loop
 from tidepath.compiled.pinning import pin
 from tidepath.errors import BadPlaceError, InputError, OffNetworkError
-from tidepath.network import segment_tree
 from tidepath.network.connectivity import LEADS_TO_MAIN, REACHED_FROM_MAIN, connections
 from tidepath.network.location import Location, at_node
 from tidepath.network.roads import LinkFlag, RoadClass, Roads
 from tidepath.network.segment_tree import (
+    ASK_BEARING,
     ASK_RADIUS,
+    ASK_RANGE,
     BEARING,
     COLUMNS,
     DISTANCE,
@@ -28,6 +30,9 @@ from tidepath.network.segment_tree import (
     SHARE,
     STACK_SIZE,
     SegmentTree,
+    find_nearest,
+    find_nearest_to_each,
+    open_tree,
 )
 from tidepath.network.turns import Turns, free_turns
 
@@ -46,7 +51,7 @@ _ROLE_MARKS = {
     "island": 0,  # of a trip that stays off the main part
 }
 # Marks beside those of `connections`. A street is no tunnel, bridge, ramp or motorway.
-_PUBLIC, _STREET = 4, 8
+_PUBLIC, _STREET, _TUNNEL = 4, 8, 16
 _STREET_MARGIN_M = 25.0  # at most this much farther away, a street is about as near
 _ON_THE_LINE_M = 0.1
 _LINKS_AT_A_POINT = 4  # two two-way roads drawn over each other
@@ -107,21 +112,16 @@ class Snapper:
         bearing, an end of a trip prefers a street to a tunnel, bridge or motorway about as near.
         """
         ask = self._ask(lon, lat, bearing, bearing_range, radius_m)
-        rows = self._find_connected(ask, _ROLE_MARKS[role])
-        if not rows:
+        links, shares, node, lonlat, distance_m = _locate(
+            self._index(), ask, _ROLE_MARKS[role], role != "stop"
+        )
+        if len(links) == 0:
             raise self._off_network(lon, lat, bearing, bearing_range, radius_m)
-        if role != "stop" and (bearing is None or bearing_range == 180):
-            rows = self._find_street(ask, _ROLE_MARKS[role], rows[0]) or rows
-        best = rows[0]
-        lonlat = best[LON], best[LAT]
-        if best[NODE] >= 0 and bearing is None:
-            at = at_node(self._roads, int(best[NODE]))
+        if node >= 0 and bearing is None:
+            at = at_node(self._roads, node)
             ends = at.leave_link, at.leave_share, at.reach_link, at.reach_share
-            return Location(*ends, at.node, lonlat, best[DISTANCE])
-        rows = [row for row in rows if (row[LON], row[LAT]) == lonlat]
-        links = np.array([int(row[LINK]) for row in rows], np.int32)
-        shares = np.array([row[SHARE] for row in rows])
-        return Location(links, shares, links, shares, -1, lonlat, best[DISTANCE])
+            return Location(*ends, node, lonlat, distance_m)
+        return Location(links, shares, links, shares, -1, lonlat, distance_m)
 
     def nearest(
         self,
@@ -134,7 +134,7 @@ class Snapper:
     ) -> list[Snap]:
         """Up to `count` links, nearest first, connected or not. A two-way street is two links."""
         _check_count(count)
-        rows = self._find(self._ask(lon, lat, bearing, bearing_range, radius_m), 0, count)
+        rows = self._find(self._ask(lon, lat, bearing, bearing_range, radius_m), count)
         if not rows:
             raise self._off_network(lon, lat, bearing, bearing_range, radius_m)
         return [
@@ -184,39 +184,14 @@ class Snapper:
         if self._tree is None:
             with self._lock:
                 if self._tree is None:
-                    self._tree = pin(_build_index(self._roads, self._turns))
+                    self._tree = pin(_open_index(self._roads, self._turns))
         return self._tree
 
-    def _find(self, ask: F64, marks: int, count: int) -> list[list[float]]:
+    def _find(self, ask: F64, count: int) -> list[list[float]]:
         found, stack = np.empty((count, COLUMNS)), np.empty(STACK_SIZE, np.int32)
-        filled = segment_tree.find_nearest(self._index(), ask, marks, stack, found)
+        filled = find_nearest(self._index(), ask, 0, False, stack, found)
         rows: list[list[float]] = found[:filled].tolist()
         return rows
-
-    def _find_connected(self, ask: F64, marks: int) -> list[list[float]]:
-        nearest = self._find(ask, 0, _LINKS_AT_A_POINT)
-        if not nearest or self._index().link_marks[int(nearest[0][LINK])] & marks == marks:
-            return nearest
-        distance_m = nearest[0][DISTANCE]
-        ask[ASK_RADIUS] = min(ask[ASK_RADIUS], distance_m + CUT_OFF_MARGIN_M)
-        connected = self._find(ask, marks, _LINKS_AT_A_POINT)
-        if connected and connected[0][DISTANCE] > distance_m:
-            # A point that has to be moved is not moved onto someone's private road.
-            return self._find(ask, marks | _PUBLIC, _LINKS_AT_A_POINT) or connected
-        return connected or nearest
-
-    def _find_street(self, ask: F64, marks: int, nearest: list[float]) -> list[list[float]]:
-        """A street that is about as near as the `nearest` road, if that is none."""
-        roads, link, distance_m = self._roads, int(nearest[LINK]), nearest[DISTANCE]
-        if self._index().link_marks[link] & _STREET or distance_m < _ON_THE_LINE_M:
-            return []
-        # A point close to a bridge or a motorway may well be on it, but not one over a tunnel.
-        is_tunnel = len(roads.link_flags) and roads.link_flags[link] & LinkFlag.TUNNEL
-        margin_m = _STREET_MARGIN_M if is_tunnel else min(5 + 2 * distance_m, _STREET_MARGIN_M)
-        ask[ASK_RADIUS] = min(ask[ASK_RADIUS], distance_m + margin_m)
-        rows = self._find(ask, marks | _PUBLIC | _STREET, _LINKS_AT_A_POINT)
-        is_same_road = rows and rows[0][NODE] in (roads.link_tail[link], roads.link_head[link])
-        return [] if is_same_road else rows
 
     def _find_each(self, asks: F64, count: int) -> tuple[F64, I64]:
         tree, stack = self._index(), np.empty(STACK_SIZE, np.int32)
@@ -226,9 +201,7 @@ class Snapper:
         blocks = [found[:0]]
         for start in range(0, len(asks), at_a_time):
             block = slice(start, start + at_a_time)
-            filled = segment_tree.find_nearest_to_each(
-                tree, asks[block], 0, stack, count, found, counts[block]
-            )
+            filled = find_nearest_to_each(tree, asks[block], 0, stack, count, found, counts[block])
             blocks.append(found[:filled].copy())
         return np.concatenate(blocks), counts
 
@@ -269,13 +242,18 @@ class Snapper:
         return ""
 
     def _distance_to_road_m(self, lon: float, lat: float) -> float:
-        rows = self._find(np.array((lon, lat, math.nan, 180, math.inf)), 0, 1)
+        rows = self._find(np.array((lon, lat, math.nan, 180, math.inf)), 1)
         return rows[0][DISTANCE] if rows else math.inf
 
 
-def _build_index(roads: Roads, turns: Turns | None) -> SegmentTree:
+def _open_index(roads: Roads, turns: Turns | None) -> SegmentTree:
     if not roads.has_coordinates:
         raise BadPlaceError("this network has no coordinates; name a place as node:ID")
+    name = "snapping" if turns else "snapping-with-free-turns"
+    return open_tree(roads, name, lambda: _link_marks(roads, turns))
+
+
+def _link_marks(roads: Roads, turns: Turns | None) -> U8:
     marks = connections(roads, turns or free_turns(roads))
     is_street = np.ones(roads.link_count, bool)
     if len(roads.link_class):
@@ -284,8 +262,69 @@ def _build_index(roads: Roads, turns: Turns | None) -> SegmentTree:
     if len(roads.link_flags):
         is_street &= roads.link_flags & (LinkFlag.TUNNEL | LinkFlag.BRIDGE | LinkFlag.RAMP) == 0
         marks[roads.link_flags & LinkFlag.RESTRICTED == 0] |= _PUBLIC
+        marks[roads.link_flags & LinkFlag.TUNNEL != 0] |= _TUNNEL
     marks[is_street] |= _STREET
-    return segment_tree.build_tree(roads, marks)
+    return marks
+
+
+@kernel
+def _locate(
+    tree: SegmentTree, ask: F64, marks: int, is_end: bool
+) -> tuple[I32, F64, int, tuple[float, float], float]:
+    """The links through the chosen point and their shares; its node, coordinate and distance."""
+    stack = np.empty(STACK_SIZE, np.int32)
+    rows, spare = np.empty((_LINKS_AT_A_POINT, COLUMNS)), np.empty((_LINKS_AT_A_POINT, COLUMNS))
+    count = _find_connected(tree, ask, marks, stack, rows, spare)
+    if count and is_end and (math.isnan(ask[ASK_BEARING]) or ask[ASK_RANGE] == 180):
+        count = _find_street(tree, ask, marks, stack, rows, spare) or count
+    links, shares, kept = np.empty(count, np.int32), np.empty(count), 0
+    lonlat = rows[0, LON], rows[0, LAT]
+    for row in range(count):
+        if (rows[row, LON], rows[row, LAT]) == lonlat:
+            links[kept], shares[kept] = rows[row, LINK], rows[row, SHARE]
+            kept += 1
+    return links[:kept], shares[:kept], int(rows[0, NODE]), lonlat, rows[0, DISTANCE]
+
+
+@loop
+def _find_connected(
+    tree: SegmentTree, ask: F64, marks: int, stack: I32, rows: F64, spare: F64
+) -> int:
+    """Fill `rows` from the nearest road with the marks or, if none is near, from the nearest."""
+    count = find_nearest(tree, ask, 0, True, stack, rows)
+    if count == 0 or tree.link_marks[int(rows[0, LINK])] & marks == marks:
+        return count
+    distance_m = rows[0, DISTANCE]
+    ask[ASK_RADIUS] = min(ask[ASK_RADIUS], distance_m + CUT_OFF_MARGIN_M)
+    connected = _take(spare, find_nearest(tree, ask, marks, True, stack, spare), rows)
+    if connected and rows[0, DISTANCE] > distance_m:
+        # A point that has to be moved is not moved onto someone's private road.
+        public = find_nearest(tree, ask, marks | _PUBLIC, True, stack, spare)
+        return _take(spare, public, rows) or connected
+    return connected or count
+
+
+@loop
+def _find_street(tree: SegmentTree, ask: F64, marks: int, stack: I32, rows: F64, spare: F64) -> int:
+    """If the road in `rows` is no street, put one there that is about as near, or return 0."""
+    link, distance_m = int(rows[0, LINK]), rows[0, DISTANCE]
+    if tree.link_marks[link] & _STREET or distance_m < _ON_THE_LINE_M:
+        return 0
+    # A point close to a bridge or a motorway may well be on it, but not one over a tunnel.
+    is_tunnel = tree.link_marks[link] & _TUNNEL
+    margin_m = _STREET_MARGIN_M if is_tunnel else min(5 + 2 * distance_m, _STREET_MARGIN_M)
+    ask[ASK_RADIUS] = min(ask[ASK_RADIUS], distance_m + margin_m)
+    count = find_nearest(tree, ask, marks | _PUBLIC | _STREET, True, stack, spare)
+    is_same_road = spare[0, NODE] == tree.link_tail[link] or spare[0, NODE] == tree.link_head[link]
+    return 0 if count == 0 or is_same_road else _take(spare, count, rows)
+
+
+@loop
+def _take(found: F64, count: int, rows: F64) -> int:
+    for row in range(count):
+        for column in range(COLUMNS):
+            rows[row, column] = found[row, column]
+    return count
 
 
 def _check_count(count: int) -> None:

@@ -1,11 +1,11 @@
 """A fast path for well-formed GET queries: FastAPI's own takes longer than most searches."""
 
-from collections.abc import Iterable
+from collections.abc import Awaitable, Sequence
 from functools import cached_property
 from typing import Any, get_args, get_origin, get_type_hints
 from urllib.parse import parse_qsl
 
-from fastapi import Request
+from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import ValidationError
 from starlette.routing import BaseRoute
@@ -42,24 +42,41 @@ class FastPathRoute(APIRoute):
             return None
 
 
+class RawRoute(APIRoute):
+    """A GET whose handler takes the request alone. No two begin with the same word."""
+
+
 class FastPath:
     """Calls those handlers directly. Fields that do not validate go on, for FastAPI to refuse."""
 
-    def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute]) -> None:
+    def __init__(self, app: ASGIApp, routes: Sequence[BaseRoute]) -> None:
         self._app = app
         self._routes = {route.path: route for route in routes if isinstance(route, FastPathRoute)}
+        self._raw = {_word(route.path): route for route in routes if isinstance(route, RawRoute)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        route = self._routes.get(scope["path"]) if scope.get("method") == "GET" else None
-        if route is None or (asked := route.read(scope["query_string"])) is None:
+        handling = self._handle(scope, receive) if scope.get("method") == "GET" else None
+        if handling is None:
             await self._app(scope, receive, send)
             return
-        scope["route"] = route
         try:
-            response = await route.endpoint(Request(scope, receive), asked)
+            response = await handling
         except TidepathError as error:
             response = problem_for(error)
         await response(scope, receive, send)
+
+    def _handle(self, scope: Scope, receive: Receive) -> Awaitable[Response] | None:
+        path, handling = scope["path"], None
+        if route := self._routes.get(path):
+            if (asked := route.read(scope["query_string"])) is not None:
+                scope["route"], handling = route, route.endpoint(Request(scope, receive), asked)
+        elif (raw := self._raw.get(_word(path))) and raw.path_regex.match(path):
+            scope["route"], handling = raw, raw.endpoint(Request(scope, receive))
+        return handling
+
+
+def _word(path: str) -> str:
+    return path[1:].partition("/")[0]
 
 
 def _is_list(kind: Any) -> bool:

@@ -12,6 +12,7 @@ from tidepath.queries.routes.route import to_json
 from tidepath.router import Router
 
 from ..api.endpoints import engine_of, jobs_of
+from ..api.fast_path import RawRoute
 from .errors import OsrmError, error_body
 from .match import match
 from .nearest import nearest
@@ -46,7 +47,9 @@ async def _serve(request: Request) -> Response:
             raise OsrmError("InvalidUrl", "Use GET; /v1/route and /v1/matrix take a POST.")
         query, engine = parse_query(_url(request)), engine_of(request)
         router, lane = engine.router, engine.long if _is_long(query) else engine.short
-        return await jobs_of(request).run(request, lane, lambda: _answer(router, query))
+        return await jobs_of(request).run(
+            request, lane, lambda: _answer(router, query), _kind(query)
+        )
     except UnavailableError as error:
         return Response(to_json(error_body(error)), 503, _CORS | {"Retry-After": "1"}, _MEDIA_TYPE)
     except TidepathError as error:
@@ -64,6 +67,11 @@ def _is_long(query: Query) -> bool:
     cells = len(query.sources or range(count)) * len(query.destinations or range(count))
     is_large = cells > _MOST_SHORT_POINTS**2
     return is_large or query.service == "match" or (query.alternatives > 0 and count == 2)
+
+
+def _kind(query: Query) -> str:
+    """Queries of a kind take about as long."""
+    return f"{query.service} {len(query.coordinates) > 2} {query.steps}"
 
 
 def _answer(router: Router, query: Query) -> Response:
@@ -105,6 +113,7 @@ for _service in _SERVICES:
     routes.add_api_route(
         f"/{_service}/v1/{{profile}}/{{coordinates}}",
         _serve,
+        route_class_override=RawRoute,
         name=f"OSRM {_service}",
         operation_id=f"osrm_{_service}",
         openapi_extra=_documentation(_service),

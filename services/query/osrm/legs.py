@@ -1,7 +1,6 @@
 """OSRM's Route, RouteLeg and Annotation objects."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -48,7 +47,7 @@ def route_body(
 def _as_one(legs: Sequence[Leg]) -> Leg:
     """Consecutive legs as one, with a link even if it goes nowhere."""
     first, last, paths = legs[0], legs[-1], [leg.path for leg in legs]
-    driven = np.concatenate([path.driven for path in paths])
+    driven = np.concatenate([path.driven for path in paths]) if legs[1:] else first.path.driven
     path = Path(
         joined_rows(driven) if len(driven) else standing(first.origin, first.path.depart_s),
         first.path.depart_s,
@@ -57,7 +56,7 @@ def _as_one(legs: Sequence[Leg]) -> Leg:
         sum(path.free_flow_s for path in paths),
         sum(path.distance_m or 0.0 for path in paths),
     )
-    return replace(first, destination=last.destination, path=path)
+    return Leg(first.network, first.origin, last.destination, path)
 
 
 def _totals(drive: Route | Leg) -> Body:

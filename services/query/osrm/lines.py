@@ -6,7 +6,7 @@ import numpy as np
 
 from tidepath.compiled.arrays import F64
 from tidepath.network.geometry import encode_polyline
-from tidepath.network.outline import outline
+from tidepath.network.outline import extent_degrees, outline
 
 from .query import Query
 
@@ -23,7 +23,11 @@ def line_body(lonlat: F64, query: Query) -> object:
 def overview_body(legs: Sequence[F64], query: Query) -> object:
     """The legs' lines as one. Simplifying keeps the waypoints."""
     if query.overview == "simplified":
-        east, north = np.ptp(np.concatenate(legs), axis=0)
-        size = max(min(east, 360 - east) * np.cos(np.radians(legs[0][0, 1])), north)
-        legs = [outline(line, max(size / _PIXELS, _FINEST_DEGREES)) for line in legs]
-    return line_body(np.concatenate([legs[0], *(line[1:] for line in legs[1:])]), query)
+        tolerance = max(extent_degrees(_joined(legs)) / _PIXELS, _FINEST_DEGREES)
+        legs = [outline(line, tolerance) for line in legs]
+    return line_body(_joined(legs), query)
+
+
+def _joined(legs: Sequence[F64]) -> F64:
+    first, *others = legs
+    return np.concatenate([first, *(line[1:] for line in others)]) if others else first

@@ -168,9 +168,10 @@ def _check_points(query: Query) -> None:
                 f"Number of elements in {name} size {size} does not match coordinate size {count}"
             )
             raise OsrmError("InvalidOptions", cause)
-    if len(wrong := np.flatnonzero((np.abs(query.coordinates) > (180, 90)).any(axis=1))):
-        cause = f"coordinate {wrong[0]} is not on the globe; the order is longitude,latitude"
-        raise OsrmError("InvalidValue", f"Invalid coordinate value: {cause}.")
+    for number, (lon, lat) in enumerate(query.coordinates.tolist()):
+        if abs(lon) > 180 or abs(lat) > 90:
+            cause = f"coordinate {number} is not on the globe; the order is longitude,latitude"
+            raise OsrmError("InvalidValue", f"Invalid coordinate value: {cause}.")
     if not all(
         0 <= value <= 360 and 0 <= spread <= 180 for value, spread in filter(None, query.bearings)
     ):

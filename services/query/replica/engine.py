@@ -19,6 +19,7 @@ from .background import give_way
 Result = TypeVar("Result")
 
 _QUICK_S = 0.002
+_QUICK_ALONE_S = 0.005  # with no other job, a thread would work in parallel with nothing
 
 
 class Health(NamedTuple):
@@ -55,7 +56,8 @@ class Lane:
             if kind is not None:
                 work = partial(self._timed, work, kind)
                 await asyncio.sleep(0)  # so that all who have arrived are counted in the queue
-                if self._usual_s.get(kind, math.inf) < _QUICK_S:
+                quick_s = _QUICK_S if len(self.pending) > 1 else _QUICK_ALONE_S
+                if self._usual_s.get(kind, math.inf) < quick_s:
                     return work()
             return await asyncio.get_running_loop().run_in_executor(self._pool, work)
         finally:
@@ -66,7 +68,7 @@ class Lane:
         try:
             return work()
         finally:
-            usual_s = self._usual_s.get(kind, 2 * _QUICK_S)
+            usual_s = self._usual_s.get(kind, 2 * _QUICK_ALONE_S)
             self._usual_s[kind] = usual_s + (time.thread_time() - began - usual_s) / 16
 
 

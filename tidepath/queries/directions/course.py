@@ -7,7 +7,7 @@ import numpy as np
 from tidepath.compiled.arrays import F64, I64
 from tidepath.compiled.jit import loop
 from tidepath.core.network import Network
-from tidepath.network.along import pieces_of, points_along
+from tidepath.network.along import Pieces, line_along, pieces_of
 from tidepath.network.time.conditions import Conditions, drive
 from tidepath.search.path import Path
 
@@ -17,14 +17,19 @@ class Course:
 
     def __init__(self, network: Network, path: Path) -> None:
         self._roads, self._path = network.roads, path
-        self._pieces = pieces_of(network.roads, path.driven)
-        self._links = path.driven["link"][self._pieces.row]
 
     @cached_property
     def coordinates(self) -> F64:
         """Where each segment is entered, and where the last is left."""
-        shares = np.append(self._pieces.start, self._pieces.end[-1])
-        return points_along(self._roads, np.append(self._links, self._links[-1]), shares)
+        return line_along(self._roads, self._path.driven)
+
+    @cached_property
+    def _pieces(self) -> Pieces:
+        return pieces_of(self._roads, self._path.driven)
+
+    @cached_property
+    def _links(self) -> I64:
+        return np.asarray(self._path.driven["link"][self._pieces.row])
 
     @cached_property
     def first_of_row(self) -> list[int]:
