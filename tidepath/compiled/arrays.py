@@ -1,7 +1,7 @@
 """Array types. Kernels take exactly these, contiguous and writable: another type compiles anew."""
 
-from collections.abc import Sized
-from typing import TypeVar
+from collections.abc import Callable, Sized
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]
 
 Item = TypeVar("Item", bound=np.generic)
+Arrays = tuple[NDArray[Any], ...]
+# Gives the arrays that have a name, and calls the function if they are yet to be made.
+Keeper = Callable[[str, Callable[[], Arrays]], Arrays]
 
 
 def offsets(counts: NDArray[np.integer]) -> I64:

@@ -9,18 +9,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tidepath.compiled.arrays import F32, F64, I32, I64, U8, Item, group_by, indices
+from tidepath.compiled.arrays import F32, F64, I32, I64, U8, Arrays, Item, Keeper, group_by, indices
 from tidepath.errors import UnknownNodeError
 from tidepath.network.guidance import Guidance
 
 EARTH_RADIUS_M = 6_371_008.8
 
-Arrays = tuple[NDArray[Any], ...]
 Index = TypeVar("Index", bound=Arrays)
 
 
@@ -98,7 +97,7 @@ class Roads:
         keep = vars(self).get("_keep")
         return cast(Index, keep(name, build)) if keep else build()
 
-    def keep_indexes(self, keep: Callable[[str, Callable[[], Arrays]], Arrays]) -> None:
+    def keep_indexes(self, keep: Keeper) -> None:
         """From now on `index` asks `keep`, which may have the arrays from another process."""
         vars(self)["_keep"] = keep
 

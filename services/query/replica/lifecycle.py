@@ -7,6 +7,7 @@ import time
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
+from tidepath.compiled.shared_indexes import shared_indexes
 from tidepath.core.storage import read_build_id
 from tidepath.errors import FileError, TidepathError, UnavailableError
 from tidepath.router import Router, load
@@ -38,6 +39,10 @@ class _Build:
     router: Router
     check: SelfCheck
     follower: Follower | None = None
+
+    def __post_init__(self) -> None:
+        network = self.router.network
+        network.roads.keep_indexes(shared_indexes(network.build_id))
 
 
 class Replica:

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tidepath.compiled.arrays import I32, I64, Bools
+from tidepath.compiled.arrays import I32, I64, U8, Bools
 from tidepath.core.live import Traffic
 from tidepath.errors import InputError
 from tidepath.network.roads import RoadClass, Roads
 from tidepath.queries.tiles.congestion import LEVELS, congestion
 from tidepath.queries.tiles.encoding import Properties, encode_layer
 from tidepath.queries.tiles.lines import Points, Tile, trace
-from tidepath.queries.tiles.strokes import Strokes
+from tidepath.queries.tiles.strokes import Strokes, open_strokes
 
 MOST_ZOOM = 22
 
@@ -82,13 +82,13 @@ class Tiles:
     def _strokes(self) -> Strokes:
         if not self._roads.has_coordinates:
             raise InputError("this network has no coordinates, so it has no tiles")
-        return Strokes(self._roads)
+        return open_strokes(self._roads)
 
     def _class(self, link: I32) -> I64:
-        return len(_CLASSES) - 1 - self._strokes.link_class[link]
+        return len(_CLASSES) - 1 - self._strokes.link_class[link].astype(np.int64)
 
     def _lines(
-        self, tile: Tile, segments: I32, looks: tuple[I64 | Bools, ...], shape: tuple[int, ...]
+        self, tile: Tile, segments: I32, looks: tuple[I64 | U8 | Bools, ...], shape: tuple[int, ...]
     ) -> Points:
         """A segment's kind is all its looks in one number; `shape` has the count of each."""
         tail, head = self._roads.segment_tail[segments], self._roads.segment_head[segments]

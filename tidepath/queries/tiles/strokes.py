@@ -40,65 +40,90 @@ class _Links(NamedTuple):
     out: I32
 
 
-class Strokes:
-    """The roads must have coordinates."""
-
-    def __init__(self, roads: Roads) -> None:
-        self.node_xy = mercator(roads.node_lonlat)
-        self.link_class = _or_zeros(roads.link_class, roads)
-        self.link_ramp = _or_zeros(roads.link_flags, roads) & LinkFlag.RAMP
-        name = _or_zeros(roads.link_name, roads)
-        self.link_label = np.where(name > 0, name, _or_zeros(roads.link_ref, roads))
-        first_zoom = np.array([_FIRST_ZOOM.get(kind, 0) for kind in RoadClass])[self.link_class]
-        first_zoom[first_zoom == first_zoom.min()] = 0
-
-        order, twin = self._chained(roads, first_zoom)
-        position = np.argsort(order)
-        self.link_one_way: Bools = twin < 0
-        # Of a two-way street, the direction that is listed second.
-        self.link_repeats: Bools = (twin >= 0) & (position[twin] < position)
-
-        first = roads.link_first_segment
-        segments = spans(first[order], first[order + 1])
-        ends = self.node_xy[np.stack([roads.segment_tail[segments], roads.segment_head[segments]])]
-        drawable = np.abs(ends[0] - ends[1])[:, 0] < 0.5  # not across the antimeridian
-        self._segments, ends = segments[drawable].astype(np.int32), ends[:, drawable]
-        self._first_zoom: U8 = first_zoom[roads.segment_link[self._segments]].astype(np.uint8)
-        starts = np.arange(0, len(self._segments), BLOCK_SIZE)
-        self._low = np.minimum.reduceat(ends.min(axis=0), starts).T.copy()
-        self._high = np.maximum.reduceat(ends.max(axis=0), starts).T.copy()
-        self._rank = self._first_zoom[starts] + np.random.default_rng(0).random(len(starts))
+class Strokes(NamedTuple):
+    node_xy: F64
+    link_class: U8
+    link_ramp: U8
+    link_label: I32  # its name or else its number, in `Roads.names`
+    link_one_way: Bools
+    link_repeats: Bools  # of a two-way street, the direction that is listed second
+    segments: I32  # stroke by stroke
+    first_zoom: U8  # of each of those
+    low: F64  # two rows, x and y, of the blocks' boxes
+    high: F64
+    rank: F64  # a block's first zoom, and a fraction that orders equals
 
     def near(self, box: tuple[float, float, float, float], zoom: int) -> I32:
         """In order, the segments shown at this zoom that are in the box, and some around it."""
         left, top, right, bottom = box
-        across = (self._low[0] <= right) & (self._high[0] >= left)
-        down = (self._low[1] <= bottom) & (self._high[1] >= top)
-        blocks = np.flatnonzero(across & down & (self._rank < zoom + 1))
+        across = (self.low[0] <= right) & (self.high[0] >= left)
+        down = (self.low[1] <= bottom) & (self.high[1] >= top)
+        blocks = np.flatnonzero(across & down & (self.rank < zoom + 1))
         if len(blocks) > MOST_BLOCKS:
-            blocks = np.sort(blocks[np.argpartition(self._rank[blocks], MOST_BLOCKS)[:MOST_BLOCKS]])
+            blocks = np.sort(blocks[np.argpartition(self.rank[blocks], MOST_BLOCKS)[:MOST_BLOCKS]])
         starts = blocks * BLOCK_SIZE
-        listed = spans(starts, np.minimum(starts + BLOCK_SIZE, len(self._segments)))
-        return np.asarray(self._segments[listed[self._first_zoom[listed] <= zoom]])
+        listed = spans(starts, np.minimum(starts + BLOCK_SIZE, len(self.segments)))
+        return np.asarray(self.segments[listed[self.first_zoom[listed] <= zoom]])
 
-    def _chained(self, roads: Roads, first_zoom: I64) -> tuple[I32, I32]:
-        """The links stroke by stroke, and each link's opposite direction or -1."""
-        first = roads.link_first_segment
-        links = _Links(
-            roads.link_tail,
-            roads.link_head,
-            roads.segment_head[first[:-1]],
-            roads.segment_tail[first[1:] - 1],
-            (self.link_label * len(RoadClass) + self.link_class) * 2 + self.link_ramp,
-            *group_by(roads.link_tail, roads.node_count),
-        )
-        twin, continues = np.full(roads.link_count, -1, np.int32), np.zeros(roads.link_count, bool)
-        _find_neighbours(links, twin, continues)
-        order, stroke_start = np.empty_like(twin), np.full_like(twin, -1)
-        _follow_strokes(links, np.argsort(continues, kind="stable"), order, stroke_start)
-        start = stroke_start[order]
-        column, row = (np.nan_to_num(self.node_xy[links.tail[start]]) * _CELLS).astype(int).T
-        return order[np.lexsort((column, row, first_zoom[start]))], twin
+
+def open_strokes(roads: Roads) -> Strokes:
+    """The roads must have coordinates."""
+    return Strokes._make(roads.index("strokes", lambda: _build(roads)))
+
+
+def _build(roads: Roads) -> Strokes:
+    node_xy = mercator(roads.node_lonlat)
+    link_class = _or_zeros(roads.link_class, roads)
+    ramp = _or_zeros(roads.link_flags, roads) & LinkFlag.RAMP
+    name = _or_zeros(roads.link_name, roads)
+    label = np.where(name > 0, name, _or_zeros(roads.link_ref, roads))
+    link_zoom = np.array([_FIRST_ZOOM.get(kind, 0) for kind in RoadClass])[link_class]
+    link_zoom[link_zoom == link_zoom.min()] = 0
+
+    look = (label * len(RoadClass) + link_class) * 2 + ramp
+    order, twin = _chained(roads, node_xy, look, link_zoom)
+    position = np.argsort(order)
+
+    first = roads.link_first_segment
+    segments = spans(first[order], first[order + 1])
+    ends = node_xy[np.stack([roads.segment_tail[segments], roads.segment_head[segments]])]
+    drawable = np.abs(ends[0] - ends[1])[:, 0] < 0.5  # not across the antimeridian
+    segments, ends = segments[drawable], ends[:, drawable]
+    first_zoom = link_zoom[roads.segment_link[segments]].astype(np.uint8)
+    starts = np.arange(0, len(segments), BLOCK_SIZE)
+    return Strokes(
+        node_xy,
+        link_class.astype(np.uint8),
+        ramp.astype(np.uint8),
+        label.astype(np.int32),
+        link_one_way=twin < 0,
+        link_repeats=(twin >= 0) & (position[twin] < position),
+        segments=segments.astype(np.int32),
+        first_zoom=first_zoom,
+        low=np.minimum.reduceat(ends.min(axis=0), starts).T.copy(),
+        high=np.maximum.reduceat(ends.max(axis=0), starts).T.copy(),
+        rank=first_zoom[starts] + np.random.default_rng(0).random(len(starts)),
+    )
+
+
+def _chained(roads: Roads, node_xy: F64, look: I64, first_zoom: I64) -> tuple[I32, I32]:
+    """The links stroke by stroke, and each link's opposite direction or -1."""
+    first = roads.link_first_segment
+    links = _Links(
+        roads.link_tail,
+        roads.link_head,
+        roads.segment_head[first[:-1]],
+        roads.segment_tail[first[1:] - 1],
+        look,
+        *group_by(roads.link_tail, roads.node_count),
+    )
+    twin, continues = np.full(roads.link_count, -1, np.int32), np.zeros(roads.link_count, bool)
+    _find_neighbours(links, twin, continues)
+    order, stroke_start = np.empty_like(twin), np.full_like(twin, -1)
+    _follow_strokes(links, np.argsort(continues, kind="stable"), order, stroke_start)
+    start = stroke_start[order]
+    column, row = (np.nan_to_num(node_xy[links.tail[start]]) * _CELLS).astype(int).T
+    return order[np.lexsort((column, row, first_zoom[start]))], twin
 
 
 def mercator(lonlat: F64) -> F64:
