@@ -1,7 +1,9 @@
 """Array types. Kernels take exactly these, contiguous and writable: another type compiles anew."""
 
+import mmap
 from collections.abc import Callable, Sized
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,14 @@ Item = TypeVar("Item", bound=np.generic)
 Arrays = tuple[NDArray[Any], ...]
 # Gives the arrays that have a name, and calls the function if they are yet to be made.
 Keeper = Callable[[str, Callable[[], Arrays]], Arrays]
+
+
+def map_file(file: BinaryIO) -> memoryview:
+    """Copy-on-write gives writable arrays. Nothing writes to them, so processes share the pages."""
+    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # searches jump about, so large pages help
+        mapped.madvise(mmap.MADV_HUGEPAGE)
+    return memoryview(mapped)
 
 
 def offsets(counts: NDArray[np.integer]) -> I64:

@@ -8,7 +8,6 @@ those of other builds that no one holds are deleted.
 
 import fcntl
 import logging
-import mmap
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -21,7 +20,7 @@ import xxhash
 from filelock import FileLock, Timeout
 from numpy.lib import format as npy
 
-from tidepath.compiled.arrays import Arrays, Keeper
+from tidepath.compiled.arrays import Arrays, Keeper, map_file
 from tidepath.compiled.cache import cache_folder
 
 _log = logging.getLogger(__name__)
@@ -90,9 +89,8 @@ def _read(file: Path) -> Arrays | None:
         with open(file, "rb") as opened:
             fcntl.flock(opened, fcntl.LOCK_SH)  # lasts as long as the mapping
             end = os.fstat(opened.fileno()).st_size - _CHECKSUM_BYTES
-            # Copy-on-write, as the network is mapped: kernels take only writable arrays.
-            mapped = mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_COPY) if end > 0 else b""
-            if xxhash.xxh3_64_digest(memoryview(mapped)[:end]) != mapped[end:]:
+            mapped = map_file(opened) if end > 0 else memoryview(b"")
+            if xxhash.xxh3_64_digest(mapped[:end]) != mapped[end:]:
                 file.unlink()
                 return None
             arrays = []

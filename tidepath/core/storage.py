@@ -11,11 +11,9 @@ a hash of both, and so also the checksum. One file, renamed into place, makes a 
 
 import dataclasses
 import json
-import mmap
 import os
 import struct
 import tempfile
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
@@ -25,6 +23,7 @@ import xxhash
 from numpy.lib.format import dtype_to_descr
 from numpy.typing import NDArray
 
+from tidepath.compiled.arrays import map_file
 from tidepath.core.network import Network
 from tidepath.errors import FileError
 
@@ -107,12 +106,7 @@ def _map(folder: Path | str) -> tuple[Path, dict[str, Any], memoryview]:
         with open(path, "rb") as file:
             if file.read(len(_MAGIC)) != _MAGIC:
                 raise FileError(path, "this is not a built network; make one with `tidepath build`")
-            # Copy-on-write gives writable arrays, the one type that kernels are compiled for.
-            # Nothing writes to them, so all processes share the pages.
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
-            with suppress(AttributeError, OSError):  # searches jump about, so large pages help
-                mapped.madvise(mmap.MADV_HUGEPAGE)
-            memory = memoryview(mapped)
+            memory = map_file(file)
     except FileNotFoundError:
         raise FileError(
             folder, "no built network is here; make one with `tidepath build`"

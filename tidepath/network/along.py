@@ -35,6 +35,7 @@ def _cut(first: I32, segment_end: F32, driven: NDArray[np.void]) -> tuple[I64, I
     most = 0
     for row in range(len(driven)):
         most += first[driven[row].link + 1] - first[driven[row].link]
+        prefetch(segment_end, first[driven[row].link])
     rows, segments = np.empty(most, np.int64), np.empty(most, np.int64)
     starts, ends, count = np.empty(most), np.empty(most), 0
     for row in range(len(driven)):
@@ -53,6 +54,9 @@ def _cut(first: I32, segment_end: F32, driven: NDArray[np.void]) -> tuple[I64, I
 def _trace(
     first: I32, tail: I32, head: I32, end: F32, lonlat: F64, driven: NDArray[np.void]
 ) -> F64:
+    for row in range(len(driven)):
+        prefetch(tail, first[driven[row].link])
+        prefetch(head, first[driven[row].link])
     rows, segments, starts, ends = _cut(first, end, driven)
     count = len(rows) + (len(rows) > 0)
     links, shares, line = np.empty(count, np.int64), np.empty(count), np.empty((count, 2))

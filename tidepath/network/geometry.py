@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import F32, F64, I32, U8
-from tidepath.compiled.jit import loop
+from tidepath.compiled.jit import loop, prefetch
 from tidepath.network.roads import Roads
 
 
@@ -22,6 +22,9 @@ def _list_nodes(
     link_tail: I32, first_segment: I32, head: I32, share: F32, driven: NDArray[np.void], out: I32
 ) -> int:
     """Counts on where `out` is full."""
+    for at in range(len(driven)):
+        prefetch(share, first_segment[driven[at].link])
+        prefetch(head, first_segment[driven[at].link])
     count = 0
     if len(driven) > 0 and driven[0].start == 0:
         out[0], count = link_tail[driven[0].link], 1

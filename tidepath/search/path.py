@@ -114,6 +114,8 @@ def _drive(
             time = drive(conditions, row.link, time, row.start, row.end)
         row.exit_s = time
         waited += row.wait_s
+    for at in range(len(driven)):  # in a loop of their own, the waits for memory overlap
+        row = driven[at]
         free_flow += row.delay_s + (row.end - row.start) * floor_s[row.link]
         if len(length_m) > 0:
             distance += (row.end - row.start) * length_m[row.link]

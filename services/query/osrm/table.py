@@ -20,7 +20,8 @@ def table(router: Router, traffic: Traffic, query: Query) -> Body:
     everyone = range(len(query.coordinates))
     rows, columns = query.sources or everyone, query.destinations or everyone
     _check(query, len(rows), len(columns))
-    starts, ends = [query.point(at) for at in rows], [query.point(at) for at in columns]
+    starts = [query.point(at) for at in rows]
+    ends = starts if rows == columns else [query.point(at) for at in columns]
     sources = [locate(router, point, "origin") for point in starts]
     targets = [locate(router, point, "destination") for point in ends]
     wanted = query.annotations or ["duration"]

@@ -151,3 +151,15 @@ def test_replicas_share_the_pages_of_the_network(grid):
     size = {name: int(kib) for name, kib in re.findall(r"(\w+): +(\d+) kB", mapping)}
     assert size["Anonymous"] == 0
     assert size["Shared_Clean"] + size["Shared_Dirty"] > 0.75 * size["Size"] > 500
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="only Linux lists mappings so")
+def test_two_servers_map_the_same_index_files(tmp_path):
+    def mapped_indexes(server):
+        assert server.http.get(ROUTE).status_code == 200
+        lines = Path(f"/proc/{server.popen.pid}/maps").read_text().splitlines()
+        return {tuple(line.split()[4:]) for line in lines if "/indexes/" in line}  # inode and name
+
+    build_grid(tmp_path / "grid")
+    with serving(tmp_path / "grid") as one, serving(tmp_path / "grid") as other:
+        assert mapped_indexes(one) == mapped_indexes(other) != set()

@@ -2,10 +2,12 @@
 
 import operator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tidepath.compiled.arrays import I32, I64, U8, Bools
+from tidepath.compiled.arrays import I32, I64
 from tidepath.core.live import Traffic
 from tidepath.errors import InputError
 from tidepath.network.roads import RoadClass, Roads
@@ -88,7 +90,7 @@ class Tiles:
         return len(_CLASSES) - 1 - self._strokes.link_class[link].astype(np.int64)
 
     def _lines(
-        self, tile: Tile, segments: I32, looks: tuple[I64 | U8 | Bools, ...], shape: tuple[int, ...]
+        self, tile: Tile, segments: I32, looks: tuple[NDArray[Any], ...], shape: tuple[int, ...]
     ) -> Points:
         """A segment's kind is all its looks in one number; `shape` has the count of each."""
         tail, head = self._roads.segment_tail[segments], self._roads.segment_head[segments]

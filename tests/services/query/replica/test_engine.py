@@ -139,6 +139,50 @@ def test_quick_work_skips_the_threads_until_it_turns_slow_and_is_still_bounded()
     asyncio.run(work())
 
 
+def test_middling_work_runs_on_the_loop_only_while_it_is_alone(monkeypatch):
+    lane, spent = Lane("test", threads=2, queue=4, longest_wait_s=60), threading.local()
+    monkeypatch.setattr(time, "thread_time", lambda: getattr(spent, "seconds", 0.0))
+
+    def work():
+        spent.seconds = time.thread_time() + 0.003
+        return threading.current_thread() is threading.main_thread()
+
+    async def ask():
+        alone = [await lane.run(work, "kind") for _ in range(60)]
+        return alone[-1], await asyncio.gather(lane.run(work, "kind"), lane.run(work, "kind"))
+
+    assert asyncio.run(ask()) == (True, [False, False])
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "/route/v1/car@2026-03-03T08:00/{0};{1}?overview=full&geometries=polyline6",
+        "/table/v1/car/{0}%3B{1}?depart_at=2026-03-03T08:00:00+01:00",
+        "/nearest/v1/car/{0}?number=x",
+        "/route/v1/car/{0};{1}/more",
+        "/route/v2/car/{0};{1}",
+        "/route",
+    ],
+)
+def test_the_fast_path_answers_and_counts_osrms_urls_as_fastapis_own_does(city, url):
+    town = city("A---B---C")
+    url = url.format(*("{},{}".format(*town.lonlat(mark)) for mark in "AC"))
+
+    async def ask(is_fast):
+        app = create_app(Engine(town.router))
+        app.user_middleware = [
+            layer for layer in app.user_middleware if is_fast or layer.cls is not FastPath
+        ]
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as http:
+            answer = await http.get(f"http://test{url}", headers={"X-Request-ID": "same"})
+            metrics = (await http.get("http://test/metrics")).text.splitlines()
+        [counted] = [line for line in metrics if "request_seconds_count" in line]
+        return answer.status_code, answer.headers, answer.content, counted
+
+    assert asyncio.run(ask(True)) == asyncio.run(ask(False))
+
+
 @pytest.mark.parametrize(
     "query",
     [
