@@ -24,6 +24,7 @@ class _JoinedWrites:
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport, self._loop = transport, asyncio.get_running_loop()
         self._held: list[bytes] = []
+        self.is_closing = transport.is_closing  # asked too often to go through `__getattr__`
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._transport, name)
