@@ -17,11 +17,11 @@ from unittest.mock import patch
 
 import httpx
 import numpy as np
-from tidepath.services.common.serving import run
-from tidepath.services.query.app import create_app
-from tidepath.services.query.replica.engine import Engine
 
 from benchmarks.measure import free_port, table
+from services.common.serving import run
+from services.query.app import create_app
+from services.query.replica.engine import Engine
 from tidepath.compiled.arrays import F64
 from tidepath.core.storage import open_network
 from tidepath.queries import matrix
