@@ -26,6 +26,8 @@ from tidepath.network.time.changes import Changes, Incident
 from tidepath.network.time.conditions import link_times
 from tidepath.readers.demo import EXAMPLE_TRIP, demo_city
 from tidepath.router import Router, load
+from tidepath.search.regions.storage import save_regions
+from tidepath.studies.regions.prepare import prepare_regions
 from tidepath.traffic.feeds.warm_up import warm_up
 from tidepath.traffic.live.observations import LiveNetwork
 
@@ -78,6 +80,11 @@ def _live_traffic(folder: Path) -> None:
     router.link(*roads.node_id[[roads.segment_tail[0], roads.segment_head[0]]].tolist())
 
 
+def _regions(folder: Path) -> None:
+    save_regions(prepare_regions(_router(folder).network, k=2, clusters=2), folder)
+    _router(folder).route(_FROM, _TO, algorithm="regions")
+
+
 def _feeds(folder: Path) -> None:
     router = _router(folder)
     warm_up(LiveNetwork(router.network))
@@ -104,6 +111,7 @@ TASKS: dict[str, Task] = {
         f"/v1/route/ranked?{_TRIP}&count=1",
         ("/v1/route/scheduled", {"from": _FROM, "to": _TO}),
     ),
+    "regions": _regions,
     "tiles": _requests("/v1/tiles/roads/12/2082/1295.mvt", "/v1/tiles/traffic/12/2082/1295.mvt"),
     "OSRM's routes": _requests(
         f"/route/v1/car/{_FROM};{_TO}?alternatives=true&steps=true&annotations=true",

@@ -23,15 +23,17 @@ from tidepath.queries.links import LinkReport, describe_link
 from tidepath.queries.matching.matcher import DEFAULT_ACCURACY_M
 from tidepath.queries.matching.traces import Match, match_trace, trace_fixes
 from tidepath.queries.matrix import Matrix, MatrixQuery, check_size, locate_stops
+from tidepath.queries.routes.guaranteed import route_in_region
 from tidepath.queries.routes.route import Route
 from tidepath.queries.routes.trips import (
+    RouteAlgorithm,
     check_search,
     plan_or_stay_on_island,
     plan_trip,
     stop_times,
 )
 from tidepath.queries.tiles.layers import Tiles
-from tidepath.search.fastest import Algorithm
+from tidepath.search.regions.storage import open_regions
 from tidepath.search.space import Spaces
 from tidepath.times import Time, parse_time, parse_trip_time
 
@@ -49,14 +51,16 @@ if TYPE_CHECKING:
 
 def load(folder: Path | str) -> "Router":
     """Open a network made by `tidepath build`."""
-    return Router(open_network(Path(folder).expanduser()))
+    folder = Path(folder).expanduser()
+    return Router(open_network(folder), folder.absolute())
 
 
 class Router:
     """Answers queries on one network. Any number of threads may use it, during updates too."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, folder: Path | None = None) -> None:
         self.network = network
+        self.folder = folder  # where its guarantee regions may lie
         self.snapper = Snapper(network.roads, network.turns)
         self.spaces = Spaces(network)
         self.typical = typical_traffic(network)
@@ -95,7 +99,7 @@ class Router:
         stop_s: float | Sequence[float] = (),
         depart_at: Time | None = None,
         arrive_by: Time | None = None,
-        algorithm: Algorithm = "tdcalt",
+        algorithm: RouteAlgorithm = "tdcalt",
         k: float = 1.0,
         from_bearing: float | None = None,
         to_bearing: float | None = None,
@@ -123,6 +127,9 @@ class Router:
             return [start, *stops, start if is_round_trip and not stops else end]
 
         def plan(places: list[Location]) -> Route:
+            if algorithm == "regions":
+                regions = open_regions(self.folder, self.network.build_id)
+                return route_in_region(self.traffic, regions, places, time, backward, k)
             with self.spaces.borrowed() as space:
                 return plan_trip(
                     self.traffic,

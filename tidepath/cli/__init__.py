@@ -21,6 +21,7 @@ from tidepath.cli import (
     monitor,
     planning,
     query,
+    regions,
     route,
     up,
     updater,
@@ -48,6 +49,7 @@ app.command()(learn.evaluate)
 app.command()(fit.fit)
 app.command()(assign.assign)
 app.command()(audit.audit)
+app.command()(regions.regions)
 app.command()(up.warm_up)
 app.command(cls=ServiceCommand)(up.nginx_config)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -41,7 +41,16 @@ def audit(
         int, typer.Option(min=0, metavar="N", help="With no trip given: the N largest repairs.")
     ] = 3,
     max_nodes: Annotated[int, typer.Option(metavar="N", help="Junctions in a subnetwork.")] = 200,
-    time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds for each MILP.")] = 30,
+    time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds for each program.")] = 30,
+    solver: Annotated[
+        Literal["highs", "recipe", "disjunctions"],
+        typer.Option(help="recipe solves the trip without waiting; disjunctions is for study."),
+    ] = "highs",
+    branching: Annotated[
+        Literal["variables", "splits", "combined"] | None,
+        typer.Option(help="The rule of --solver disjunctions; combined by default."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="For --solver recipe.")] = 0,
     no_turn: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B,C", help="Prohibit the turn over three nodes. Repeatable."),
@@ -64,23 +73,26 @@ def audit(
     from tidepath.build import read_input
     from tidepath.studies.audit.choice import Trip, junction_at, trips_over
     from tidepath.studies.audit.comparison import Effort, compare
-    from tidepath.studies.audit.gaussians import read_bumps, with_bumps
+    from tidepath.studies.audit.gaussians import Gaussians, read_bumps, with_bumps
     from tidepath.studies.audit.repairs import find_repairs
     from tidepath.studies.audit.report import REPAIR_FIELDS, repair_body, trip_body
     from tidepath.tables.writer import write_table
     from tidepath.times import parse_time
 
-    effort = Effort(max_nodes, time_limit)
+    effort = Effort(max_nodes, time_limit, solver, branching or "combined", seed)
+    if branching and solver != "disjunctions":
+        raise InputError("--branching goes with --solver disjunctions")
     _check_arguments(source, origin, destination)
     check_outputs([repairs], [source, gaussians, *settings.profiles])
     with shown_progress() as progress:
         dataset = read_input(source, settings, progress, lambda note: print(note, file=sys.stderr))
         dataset = _with_bans(dataset, no_turn or [])
+        exact = None
         if gaussians:
             columns = parse_columns(gaussian_column or ())
             table = replace(settings.read.table, columns=columns, column_option="gaussian_column")
-            bumps = read_bumps(gaussians, dataset.roads, table)
-            dataset = with_bumps(dataset, bumps, max_error_s)
+            exact = Gaussians(dataset, read_bumps(gaussians, dataset.roads, table), max_error_s)
+            dataset = with_bumps(*exact)
         depart_s = parse_time(depart_at, dataset.calendar.zone, "--depart-at")
         found = find_repairs(dataset)
         if origin and destination:
@@ -91,7 +103,7 @@ def audit(
         audited = []
         for done, trip in enumerate(trips):
             progress("Solving trips", done, len(trips))
-            audited.append(trip_body(compare(dataset, *trip, effort)))
+            audited.append(trip_body(compare(dataset, *trip, effort, exact)))
     if repairs:
         write_table(repairs, REPAIR_FIELDS, (repair_body(dataset, one).values() for one in found))
     report = {
@@ -99,6 +111,7 @@ def audit(
         "repaired_links": len({repair.link for repair in found}),
         "repairs": [repair_body(dataset, repair) for repair in found[:_LISTED_REPAIRS]],
         "gaussian_error_s": max_error_s if gaussians else None,
+        "solver": solver,
         "trips": audited,
     }
     if as_json:
@@ -137,6 +150,7 @@ def _show(report: Mapping[str, Any]) -> None:
     if report["gaussian_error_s"]:
         say(
             f"Gaussian delays are piecewise linear, within {report['gaussian_error_s']:g} s a link."
+            + (" RECIPE takes them as they are." if report["solver"] == "recipe" else "")
         )
     if report["repairs"]:
         say(
@@ -151,19 +165,21 @@ def _show(report: Mapping[str, Any]) -> None:
         )
     for trip in report["trips"]:
         say("\nFrom node:{from_node} to node:{to_node}, leaving {depart_at}".format_map(trip))
-        say_facts(_trip_facts(trip))
+        say_facts(_trip_facts(trip, report["solver"]))
 
 
-def _trip_facts(trip: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _trip_facts(trip: Mapping[str, Any], solver: str) -> Iterator[tuple[str, str]]:
     part, engine = trip["subnetwork"], trip["engine"]
     caveat = "" if part["holds_best_route"] else "; a faster route may lie outside"
     yield "subnetwork", f"{part['nodes']:,} nodes, {part['links']:,} links{caveat}"
     yield "engine", f"{engine['duration_s']:.2f} s"
     yield "its route, no waiting", f"{engine['unrepaired_s']:.2f} s"
-    for label, solution in (("waiting", trip["waiting"]), ("no waiting", trip["no_waiting"])):
+    second = "RECIPE, no waiting" if solver == "recipe" else "MILP, no waiting"
+    for label, solution in (("MILP, waiting", trip["waiting"]), (second, trip["no_waiting"])):
         proof = "optimal" if solution["optimal"] else f"gap {solution['gap']:.2%}"
         route = "the engine's route" if solution["nodes"] == engine["nodes"] else "another route"
-        yield f"MILP, {label}", f"{solution['duration_s']:.2f} s, {proof}, by {route}"
+        proof += f", {solution['tree_nodes']:,} tree nodes" if solver == "disjunctions" else ""
+        yield label, f"{solution['duration_s']:.2f} s, {proof}, by {route}"
         for wait in solution["waits"]:
             yield "", f"waits {wait['wait_s']:.1f} s at node:{wait['node']}"
     yield "verdict", _VERDICTS[trip["agrees"]]

@@ -28,7 +28,7 @@ def route(
     from_bearing: Annotated[float | None, typer.Option(help="Degrees from north.")] = None,
     to_bearing: Annotated[float | None, typer.Option(help="Degrees from north.")] = None,
     radius_m: RadiusOption = 5000,
-    algorithm: Literal["tdcalt", "tdalt", "alt", "dijkstra"] = "tdcalt",
+    algorithm: Literal["tdcalt", "tdalt", "alt", "dijkstra", "regions"] = "tdcalt",
     k: Annotated[float, typer.Option("--k", help="Accept up to k times the best time.")] = 1.0,
     geometry: Geometry = "geojson",
     steps: Annotated[bool, typer.Option("--steps", help="Add turn-by-turn directions.")] = False,
@@ -86,6 +86,8 @@ def _cells(
 
 
 def summary(route: "Route") -> str:
+    from tidepath.queries.routes.guaranteed import GuaranteedRoute
+
     lines = {
         "Leave": route.depart_at.isoformat(" ", "seconds"),
         "Arrive": route.arrive_at.isoformat(" ", "seconds"),
@@ -97,6 +99,9 @@ def summary(route: "Route") -> str:
     if route.distance_m is not None:
         lines["Distance"] = f"{route.distance_m / 1000:.2f} km"
     lines["Nodes"] = str(len(route.nodes))
+    if isinstance(route, GuaranteedRoute):
+        proof = "within" if route.guarantee.holds else "NOT PROVEN within"
+        lines["Guarantee"] = f"{proof} {route.guarantee.k:g} times the best"
     return "\n".join(f"{name:<10} {value}" for name, value in lines.items())
 
 

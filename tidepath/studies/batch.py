@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from time import perf_counter_ns
 from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.errors import NoRouteError
 from tidepath.network.location import at_node
 from tidepath.network.roads import Roads
-from tidepath.queries.routes.trips import check_search
+from tidepath.queries.routes.guaranteed import route_in_region
+from tidepath.queries.routes.trips import RouteAlgorithm, check_search
 from tidepath.router import Router
 from tidepath.search.fastest import Algorithm, find_moves
+from tidepath.search.regions.storage import Regions, open_regions
 from tidepath.tables.cells import LOST_DIGITS
 from tidepath.tables.dates import has_lost_digits
 from tidepath.tables.options import TableOptions
@@ -34,7 +38,7 @@ class BatchRow(NamedTuple):
 def route_batch(
     router: Router,
     file: Path | bytes,
-    algorithm: Algorithm = "tdcalt",
+    algorithm: RouteAlgorithm = "tdcalt",
     k: float = 1.0,
     options: TableOptions | None = None,
 ) -> Iterator[BatchRow]:
@@ -49,6 +53,9 @@ def route_batch(
     rows.reject_cells(np.array(is_rounded, np.bool_), "depart_s", LOST_DIGITS)
     departures = rows.numbers("depart_s", minimum=0, maximum=LATEST_S - 1)
     trips = list(zip(sources, targets, departures.tolist(), strict=True))
+    if algorithm == "regions":
+        regions = open_regions(router.folder, router.network.build_id)
+        return (_answer_in_region(router, regions, *trip, k) for trip in trips)
     return _answer(router, trips, algorithm, float(k))
 
 
@@ -57,6 +64,19 @@ def _nodes(roads: Roads, rows: Rows, column: str) -> list[int]:
     nodes = roads.find_nodes(ids)
     rows.reject(nodes < 0, lambda row: f"unknown node: {ids[row]} is not in the network")
     return list(nodes.tolist())
+
+
+def _answer_in_region(
+    router: Router, regions: Regions, source: int, target: int, depart_s: float, k: float
+) -> BatchRow:
+    roads, start = router.network.roads, perf_counter_ns()
+    ids = int(roads.node_id[source]), int(roads.node_id[target])
+    ends = at_node(roads, source), at_node(roads, target)
+    duration_s, settled = None, 0
+    with suppress(NoRouteError):
+        route = route_in_region(router.traffic, regions, ends, depart_s, k=k)
+        duration_s, settled = route.duration_s, route.settled
+    return BatchRow(*ids, depart_s, duration_s, settled, (perf_counter_ns() - start) / 1000)
 
 
 def _answer(

@@ -7,9 +7,10 @@ from pydantic import BaseModel, Field
 
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M
 from tidepath.queries.directions.maneuvers import Maneuver, Modifier
+from tidepath.queries.routes.guaranteed import Guarantee
 from tidepath.queries.routes.route import Geometry
+from tidepath.queries.routes.trips import RouteAlgorithm
 from tidepath.router import Router
-from tidepath.search.fastest import Algorithm
 
 from ...common.problems import Fields
 from .endpoints import PlaceField, TimeField, endpoint
@@ -25,7 +26,7 @@ class RouteFields(Fields):
     depart_at: TimeField = None
     arrive_by: TimeField = None
     k: float = Field(1, description="Accept a route of up to k times the best time; 1 is exact.")
-    algorithm: Algorithm = "tdcalt"
+    algorithm: RouteAlgorithm = "tdcalt"
     geometry: Geometry = "geojson"
     steps: bool = Field(False, description="Add turn-by-turn directions to each leg.")
     from_bearing: float | None = Field(None, description="The direction of travel at the start.")
@@ -96,11 +97,15 @@ class RouteBody(_Times):
     settled: int
 
 
+class OneRouteBody(RouteBody):
+    guarantee: Guarantee | None = Field(None, description="Only with `algorithm=regions`.")
+
+
 def _is_long(asked: RouteFields) -> bool:
     return asked.algorithm != "tdcalt" or len(asked.via) > 20
 
 
-@endpoint(routes, "/v1/route", RouteFields, RouteBody, long=_is_long)
+@endpoint(routes, "/v1/route", RouteFields, OneRouteBody, long=_is_long)
 def route(router: Router, asked: RouteFields) -> object:
     """The fastest route from `depart_at`, or the latest one that meets `arrive_by`."""
     options = dict(vars(asked))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from tidepath.core.live import Traffic
 from tidepath.errors import InputError, LimitError, NoRouteError
 from tidepath.network.location import Location
 from tidepath.queries.routes.route import Leg, Route
-from tidepath.search.fastest import ALGORITHMS, Algorithm, fastest_path
+from tidepath.search.fastest import Algorithm, fastest_path
 from tidepath.search.path import drive_path
 from tidepath.search.space import Space
+
+RouteAlgorithm = Literal[Algorithm, "regions"]
 
 MOST_VIA_POINTS = 500
 MOST_K = 100.0
@@ -20,8 +23,8 @@ LONGEST_STOP_S = 30 * 86_400
 
 
 def check_search(algorithm: str, k: float) -> None:
-    if algorithm not in ALGORITHMS:
-        raise InputError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
+    if algorithm not in (known := get_args(RouteAlgorithm)):
+        raise InputError(f"algorithm must be one of {', '.join(known)}, not {algorithm!r}")
     if not 1 <= k <= MOST_K:
         raise InputError(f"k must be from 1, which is exact, to {MOST_K:g}, not {k}")
 

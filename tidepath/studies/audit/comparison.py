@@ -1,16 +1,21 @@
 """One trip by the engine on repaired profiles, beside the MILP on the input as it was."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
 
 from tidepath.core.prepare import prepare
 from tidepath.errors import InputError
 from tidepath.network.dataset import Dataset
 from tidepath.network.turns import free_turns
 from tidepath.router import Router
+from tidepath.studies.audit.gaussians import Gaussians
 from tidepath.studies.audit.input_times import InputTimes
 from tidepath.studies.audit.milp import Solution, solve
+from tidepath.studies.audit.recipe import Costs, recipe
 from tidepath.studies.audit.subnetwork import corridor, subnetwork
-from tidepath.studies.audit.trip import Curve, Drive, TripGraph, drive, trip_graph
+from tidepath.studies.audit.trip import Drive, TripGraph, drive, trip_graph
+from tidepath.studies.branching.tree import Rule
 
 TOLERANCE_S = 0.05  # of the engine's exactness
 MAX_NODES = 5_000
@@ -21,6 +26,9 @@ MAX_TIME_LIMIT_S = 86_400
 class Effort:
     nodes: int = 200  # junctions in the subnetwork
     time_limit_s: float = 30  # for each of a trip's two programs
+    solver: Literal["highs", "recipe", "disjunctions"] = "highs"
+    rule: Rule = "combined"  # of `disjunctions`
+    seed: int = 0  # of `recipe`
 
     def __post_init__(self) -> None:
         if not 2 <= self.nodes <= MAX_NODES:
@@ -49,9 +57,17 @@ class Comparison:
 
 
 def compare(
-    dataset: Dataset, origin: int, destination: int, depart_s: float, effort: Effort | None = None
+    dataset: Dataset,
+    origin: int,
+    destination: int,
+    depart_s: float,
+    effort: Effort | None = None,
+    gaussians: Gaussians | None = None,
 ) -> Comparison:
-    """Audit the trip between two junctions, given by the input's ids."""
+    """Audit the trip between two junctions, given by the input's ids.
+
+    `gaussians` are what made the dataset, if anything did. Only RECIPE can take them as they are.
+    """
     effort = effort or Effort()
     if origin == destination:
         raise InputError(
@@ -67,15 +83,25 @@ def compare(
     route = Router(prepare(part)).route(origin, destination, depart_at=depart_s)
     driven = route.legs[0].path.driven
     unrepaired = drive(curve, driven["link"].tolist(), driven["delay_s"].tolist(), waiting=False)
-    solutions = _solve_both(graph, curve, effort.time_limit_s)
+    costs = Costs(curve.at, curve)
+    if gaussians and effort.solver == "recipe":
+        costs = Costs(gaussians.exact_times(junctions, depart_s), curve, gaussians.max_error_s)
+    solutions = _solve_both(graph, costs, effort)
     return Comparison(part, depart_s, outside_s, route.duration_s, unrepaired, *solutions)
 
 
-def _solve_both(graph: TripGraph, curve: Curve, time_limit_s: float) -> tuple[Solution, Solution]:
+def _solve_both(graph: TripGraph, costs: Costs, effort: Effort) -> tuple[Solution, Solution]:
     """With waiting and without. What bounds the first from below bounds the second too."""
-    waiting = solve(graph, curve, waiting=True, time_limit_s=time_limit_s)
-    if waiting.optimal and not waiting.route.waits:
+    rule = effort.rule if effort.solver == "disjunctions" else None
+    by_milp = partial(solve, graph, costs.curve, time_limit_s=effort.time_limit_s, rule=rule)
+    waiting = by_milp(waiting=True)
+    if effort.solver == "recipe":
+        no_waiting = recipe(graph, costs, time_limit_s=effort.time_limit_s, seed=effort.seed)
+    elif waiting.optimal and not waiting.route.waits:
         return waiting, waiting
-    no_waiting = solve(graph, curve, waiting=False, time_limit_s=time_limit_s)
+    else:
+        no_waiting = by_milp(waiting=False)
+    if costs.error_s:  # the two solved different costs
+        return waiting, no_waiting
     bound_s = max(waiting.lower_bound_s, no_waiting.lower_bound_s)
     return waiting, replace(no_waiting, lower_bound_s=bound_s)

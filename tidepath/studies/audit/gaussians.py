@@ -6,20 +6,22 @@ it. Beyond σ√(2 ln(a/ε)) from its centre, both it and its chords lie between
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64
+from tidepath.compiled.arrays import F64, I64
 from tidepath.errors import InputError, LimitError
 from tidepath.functions.batch import DAY_S, concatenate, pack
 from tidepath.network.chains import match_pairs
 from tidepath.network.dataset import Dataset
 from tidepath.network.roads import Roads
-from tidepath.studies.audit.input_times import points_of, profiles_of
+from tidepath.studies.audit.input_times import InputTimes, points_of, profiles_of
+from tidepath.studies.audit.subnetwork import links_among, subnetwork
 from tidepath.tables.reader import TableOptions, read_table
 
 MAX_BUMPS = 100_000
@@ -34,6 +36,22 @@ class Bump(NamedTuple):
     delay_s: float
     centre_s: float
     sigma_s: float
+
+
+class Gaussians(NamedTuple):
+    """What `with_bumps` was given."""
+
+    dataset: Dataset
+    bumps: Sequence[Bump]
+    max_error_s: float
+
+    def exact_times(self, junctions: I64, depart_s: float) -> Callable[[int, float], float]:
+        """The time of a link of the junctions' subnetwork, with the bumps as they are."""
+        base = InputTimes(subnetwork(self.dataset, junctions), depart_s)
+        links = links_among(self.dataset.roads, junctions).tolist()
+        by_link, period_s = _by_link(self.bumps), profiles_of(self.dataset).period_s
+        delays = [partial(_delay, by_link[link], period_s) for link in links]
+        return lambda link, time: base.at(link, time) + base.on_clock(delays[link], time)
 
 
 def read_bumps(path: Path, roads: Roads, options: TableOptions | None = None) -> list[Bump]:
@@ -63,13 +81,10 @@ def with_bumps(dataset: Dataset, bumps: Iterable[Bump], max_error_s: float) -> D
     """The dataset with the bumps added to its times, each link within `max_error_s` of the sum."""
     if not _LEAST_ERROR_S <= max_error_s <= DAY_S:
         raise InputError(f"the error must be from {_LEAST_ERROR_S} to {DAY_S} s, not {max_error_s}")
-    by_link: dict[int, list[Bump]] = defaultdict(list)
-    for bump in bumps:
-        by_link[bump.link].append(bump)
     profiles = profiles_of(dataset)
     link_function, batches = profiles.link_function.copy(), [profiles.functions]
     function, points = len(profiles.functions.first) - 1, 0
-    for link, own in by_link.items():
+    for link, own in _by_link(bumps).items():
         grids = []
         for bump in own:
             grids.append(_grid(bump, max_error_s / len(own), profiles.period_s))
@@ -80,12 +95,19 @@ def with_bumps(dataset: Dataset, bumps: Iterable[Bump], max_error_s: float) -> D
             times, values = points_of(dataset, link, column)
             grid = np.unique(np.concatenate([times, *grids]))
             sums = np.interp(grid, times, values, period=profiles.period_s)
-            sums += _delays(own, grid, profiles.period_s)
+            sums += [_delay(own, profiles.period_s, time) for time in grid.tolist()]
             batches.append(pack([list(zip(grid, sums, strict=True))]))
             link_function[link, profiles.link_function[link] == base] = function
             function += 1
     bumped = replace(profiles, functions=concatenate(batches), link_function=link_function)
     return replace(dataset, profiles=bumped)
+
+
+def _by_link(bumps: Iterable[Bump]) -> dict[int, list[Bump]]:
+    by_link = defaultdict(list)
+    for bump in bumps:
+        by_link[bump.link].append(bump)
+    return by_link
 
 
 def _grid(bump: Bump, error_s: float, period_s: float) -> F64:
@@ -96,9 +118,9 @@ def _grid(bump: Bump, error_s: float, period_s: float) -> F64:
     return np.round(times % period_s, 6) % period_s
 
 
-def _delays(bumps: Sequence[Bump], times: F64, period_s: float) -> F64:
-    total = np.zeros_like(times)
+def _delay(bumps: Sequence[Bump], period_s: float, time: float) -> float:
+    total = 0.0
     for bump in bumps:
-        apart_s = (times - bump.centre_s + period_s / 2) % period_s - period_s / 2
-        total += bump.delay_s * np.exp(-((apart_s / bump.sigma_s) ** 2) / 2)
+        apart_s = (time - bump.centre_s + period_s / 2) % period_s - period_s / 2
+        total += bump.delay_s * math.exp(-((apart_s / bump.sigma_s) ** 2) / 2)
     return total

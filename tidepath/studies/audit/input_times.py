@@ -1,6 +1,8 @@
 """Travel times as the input gives them, unrepaired, from one departure on."""
 
 import math
+from bisect import bisect_right
+from collections.abc import Callable
 from datetime import datetime
 from itertools import pairwise
 
@@ -54,14 +56,31 @@ class InputTimes:
         self._curves: dict[int, tuple[F64, F64]] = {}
 
     def __call__(self, link: int, start: float, end: float) -> tuple[F64, F64]:
+        times, values = self._points(link, end)
+        inner = times[times.searchsorted(start, "right") : times.searchsorted(end)]
+        cut = np.concatenate([[start], inner, [end]])
+        return cut, np.interp(cut, times, values)
+
+    def at(self, link: int, time: float) -> float:
+        return float(np.interp(time, *self._points(link, time)))
+
+    def on_clock(self, profile: Callable[[float], float], time: float) -> float:
+        """What a function of the time within the period gives at a time of the trip."""
+        if time > self._horizon_s:
+            self._extend(time)
+        after = bisect_right(self._stretches, time, key=lambda stretch: stretch[0])
+        start, stop, _, local = self._stretches[after - 1]
+        value = profile(local + min(time, stop) - start)
+        if time > stop:
+            value += (profile(self._stretches[after][3]) - value) * (time - stop) / RAMP_S
+        return value
+
+    def _points(self, link: int, end: float) -> tuple[F64, F64]:
         if end > self._horizon_s:
             self._extend(end)
         if link not in self._curves:
             self._curves[link] = self._unroll(link)
-        times, values = self._curves[link]
-        inner = times[times.searchsorted(start, "right") : times.searchsorted(end)]
-        cut = np.concatenate([[start], inner, [end]])
-        return cut, np.interp(cut, times, values)
+        return self._curves[link]
 
     def _extend(self, end: float) -> None:
         """Cut the time until well past `end` at its seams."""

@@ -18,14 +18,16 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
-from scipy.sparse import csr_array, diags_array, eye_array, hstack
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
 from tidepath.compiled.arrays import F64, I32
 from tidepath.errors import LimitError, NoRouteError
 from tidepath.studies.audit.pieces import Pieces, narrow
 from tidepath.studies.audit.quiet import muted_stdout
 from tidepath.studies.audit.trip import Curve, Drive, TripGraph, drive
+from tidepath.studies.branching.relaxation import Program
+from tidepath.studies.branching.tree import Result, Rule, branch_and_bound
 
 MAX_PIECES = 200_000
 PROOF_TOLERANCE_S = 0.01
@@ -37,6 +39,7 @@ class Solution:
     lower_bound_s: float
     binaries: int
     solve_s: float
+    tree_nodes: int
 
     @property
     def optimal(self) -> bool:
@@ -48,39 +51,68 @@ class Solution:
         return 0.0 if self.optimal else 1 - self.lower_bound_s / self.route.duration_s
 
 
-def solve(graph: TripGraph, curve: Curve, *, waiting: bool, time_limit_s: float) -> Solution:
-    """The fastest path that visits no vertex twice, or the best found in the time."""
-    started = time.monotonic()
+def static_start(graph: TripGraph, curve: Curve) -> list[int]:
+    """The fastest path if all costs stayed as they are at the departure."""
     at_departure_s = np.array([curve(link, 0, 0)[1][0] for link in graph.link.tolist()])
-    first_path = graph.static_path(at_departure_s + graph.delay_s)
-    if first_path is None:
+    if (path := graph.static_path(at_departure_s + graph.delay_s)) is None:
         raise NoRouteError("no route leads from the origin to the destination")
-    pieces, path, bound_s = narrow(graph, curve, first_path, waiting=waiting)
+    return path
+
+
+def solve(
+    graph: TripGraph, curve: Curve, *, waiting: bool, time_limit_s: float, rule: Rule | None = None
+) -> Solution:
+    """The fastest path that visits no vertex twice, or the best found in the time.
+
+    With a branching `rule`, our own branch and bound takes the place of HiGHS's.
+    """
+    started = time.monotonic()
+    pieces, path, bound_s = narrow(graph, curve, static_start(graph, curve), waiting=waiting)
     if len(pieces.arc) > MAX_PIECES:
         raise LimitError(
             f"the program would have {len(pieces.arc):,} binaries, and the limit is "
             f"{MAX_PIECES:,}; audit fewer nodes or a shorter trip"
         )
-    result = _run_highs(graph, pieces, waiting, time_limit_s - (time.monotonic() - started))
+    program = formulate(graph, pieces, waiting)
+    left_s = time_limit_s - (time.monotonic() - started)
+    if rule is None:
+        result = run_highs(program, left_s)
+    else:
+        known_s = drive(curve, *graph.steps(path), waiting=waiting).duration_s
+        result = branch_and_bound(program, rule, left_s, cutoff=known_s)
     paths = [path] if result.x is None else [_chosen_path(graph, pieces, result.x), path]
     drives = [drive(curve, *graph.steps(arcs), waiting=waiting) for arcs in paths]
     best = min(drives, key=lambda route: route.duration_s)
     # A bound above the time of a real route would be a numerical failure, and proves nothing.
-    if (proven_s := result.mip_dual_bound or 0) <= best.duration_s + PROOF_TOLERANCE_S:
-        bound_s = max(bound_s, proven_s)
+    if result.bound <= best.duration_s + PROOF_TOLERANCE_S:
+        bound_s = max(bound_s, result.bound)
     elapsed_s = time.monotonic() - started
-    return Solution(best, min(bound_s, best.duration_s), len(pieces.arc), elapsed_s)
+    return Solution(best, min(bound_s, best.duration_s), len(pieces.arc), elapsed_s, result.nodes)
 
 
-def _run_highs(graph: TripGraph, pieces: Pieces, waiting: bool, seconds: float) -> OptimizeResult:
+def formulate(graph: TripGraph, pieces: Pieces, waiting: bool) -> Program:
+    rows, count = _constraints(graph, pieces, waiting), len(pieces.arc)
+    return Program(
+        cost=_arrival(graph, pieces),
+        matrix=vstack([some.A for some in rows], format="csr"),
+        row_lower=np.concatenate([some.lb for some in rows]),
+        row_upper=np.concatenate([some.ub for some in rows]),
+        upper=np.ones(2 * count),
+        integer=np.repeat([True, False], count),
+    )
+
+
+def run_highs(program: Program, seconds: float) -> Result:
     with muted_stdout():  # SciPy's HiGHS prints traces whatever its options say
-        return milp(
-            _arrival(graph, pieces),
-            constraints=_constraints(graph, pieces, waiting),
-            integrality=np.repeat([1, 0], len(pieces.arc)),
-            bounds=Bounds(0, 1),
+        found = milp(
+            program.cost,
+            constraints=LinearConstraint(program.matrix, program.row_lower, program.row_upper),
+            integrality=program.integer,
+            bounds=Bounds(0, program.upper),
             options={"time_limit": max(seconds, 0), "mip_rel_gap": 1e-8},
         )
+    bound = -np.inf if found.mip_dual_bound is None else found.mip_dual_bound
+    return Result(found.x, bound, -np.inf, found.mip_node_count or 0)
 
 
 def _arrival(graph: TripGraph, pieces: Pieces) -> F64:

@@ -67,6 +67,7 @@ def _solution_body(comparison: Comparison, solution: Solution) -> dict[str, Any]
             for wait in solution.route.waits
         ],
         "binaries": solution.binaries,
+        "tree_nodes": solution.tree_nodes,
         "solve_s": round(solution.solve_s, 3),
     }
 

@@ -8,7 +8,7 @@ from tidepath.compiled.arrays import F64, I32, I64
 from tidepath.errors import LimitError, NoRouteError
 from tidepath.functions.batch import select
 from tidepath.network.dataset import Dataset
-from tidepath.network.roads import straight_roads
+from tidepath.network.roads import Roads, straight_roads
 from tidepath.network.turns import Turns, free_turns
 from tidepath.studies.audit.input_times import profiles_of
 from tidepath.studies.audit.trip import trip_graph
@@ -37,10 +37,14 @@ def corridor(dataset: Dataset, origin: int, destination: int, size: int) -> tupl
     return order[:count], float(detour_s[order[count]])
 
 
+def links_among(roads: Roads, junctions: I64) -> I64:
+    return np.flatnonzero(np.isin(roads.link_tail, junctions) & np.isin(roads.link_head, junctions))
+
+
 def subnetwork(dataset: Dataset, junctions: I64) -> Dataset:
     """The links among the junctions, with their turns and profiles and without their shapes."""
     roads, profiles, kept = dataset.roads, profiles_of(dataset), np.unique(junctions)
-    links = np.flatnonzero(np.isin(roads.link_tail, kept) & np.isin(roads.link_head, kept))
+    links = links_among(roads, kept)
     tail, head = (kept.searchsorted(ends[links]) for ends in (roads.link_tail, roads.link_head))
     link_function = profiles.link_function[links]
     functions = np.unique(link_function[link_function >= 0])

@@ -1,0 +1,1 @@
+"""Branch and bound with general disjunctions (Nannicini's thesis, chapter 7)."""
