@@ -25,7 +25,7 @@ from tidepath.network.roads import Roads
 from tidepath.readers.common.options import ReadOptions
 from tidepath.readers.detect import read_dataset
 from tidepath.studies.audit.comparison import TOLERANCE_S, Effort, compare
-from tidepath.studies.audit.gaussians import Bump, with_bumps
+from tidepath.studies.audit.gaussians import Bump, Gaussians, with_bumps
 from tidepath.studies.audit.milp import Solution
 from tidepath.studies.audit.subnetwork import subnetwork
 
@@ -61,13 +61,17 @@ def with_breakpoints(part: Dataset, random: np.random.Generator) -> Dataset:
     return replace(part, profiles=Profiles(pack(functions), link_function))
 
 
-def with_gaussians(part: Dataset, random: np.random.Generator) -> Dataset:
+def random_gaussians(part: Dataset, random: np.random.Generator) -> Gaussians:
     bumps = [
         Bump(link, random.uniform(free_s, 20 * free_s), float(random.integers(HORIZON_S)), SIGMA_S)
         for link, free_s in enumerate(part.roads.link_floor_s.tolist())
         for _ in range(2)
     ]
-    return with_bumps(part, bumps, GAUSSIAN_ERROR_S)
+    return Gaussians(part, bumps, GAUSSIAN_ERROR_S)
+
+
+def with_gaussians(part: Dataset, random: np.random.Generator) -> Dataset:
+    return with_bumps(*random_gaussians(part, random))
 
 
 def random_trips(

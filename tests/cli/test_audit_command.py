@@ -1,4 +1,6 @@
 import json
+import math
+import re
 
 import pytest
 
@@ -71,6 +73,25 @@ def test_gaussian_delays_enter_within_the_stated_error(cli, jam, tmp_path):
     assert report["trips"][0]["waiting"]["duration_s"] == pytest.approx(30 + 121.306, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    "solver", ["recipe --seed 5", "disjunctions", "disjunctions --branching splits"]
+)
+def test_the_other_solvers_find_the_same_routes(cli, jam, solver):
+    out = cli("audit", jam, *TRIP, "--solver", *solver.split()).out
+    assert re.search(r"MILP, waiting +35.00 s, optimal", out)
+    assert re.search(r"no waiting +60.00 s, optimal", out)
+    assert ("RECIPE" in out, "tree nodes" in out) == ("recipe" in solver, "disj" in solver)
+
+
+def test_recipe_takes_gaussians_as_they_are(cli, jam, tmp_path):
+    (tmp_path / "g.csv").write_text("from,to,delay_s,centre_s,sigma_s\n0,3,200,900,700\n")
+    trip = "--from", "node:0", "--to", "node:3", *TRIP[4:], "--solver", "recipe", "--json"
+    out = cli("audit", jam, *trip, "--gaussians", tmp_path / "g.csv", "--max-error-s", 50).out
+    (trip,), exact_s = json.loads(out)["trips"], 30 + 200 * math.exp(-((9 / 7) ** 2) / 2)
+    assert trip["no_waiting"]["duration_s"] == pytest.approx(exact_s, abs=0.001)
+    assert abs(trip["waiting"]["duration_s"] - exact_s) > 1
+
+
 def test_audits_coordinates_in_the_demo_city(cli):
     places = "--from", "3.0,55.0", "--to", "3.01,55.005", "--depart-at", "2026-05-05T08:00"
     report = json.loads(cli("audit", "demo", *places, "--max-nodes", 60, "--json").out)
@@ -92,6 +113,7 @@ def test_a_built_network_is_refused_since_it_is_repaired(cli, jam, tmp_path):
         (("--from", "node:0", "--to", "node:9"), "unknown_node"),
         (("--from", "node:0", "--to", "node:0"), "nothing to audit"),
         (("--time-limit", "nan"), "time limit"),
+        (("--branching", "splits"), "goes with --solver disjunctions"),
         (("--max-nodes", "1"), "from 2 to"),
         (("--no-turn", "0,1"), "three nodes"),
     ],

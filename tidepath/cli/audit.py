@@ -50,7 +50,6 @@ def audit(
         Literal["variables", "splits", "combined"] | None,
         typer.Option(help="The rule of --solver disjunctions; combined by default."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="For --solver recipe.")] = 0,
     no_turn: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B,C", help="Prohibit the turn over three nodes. Repeatable."),
@@ -79,7 +78,7 @@ def audit(
     from tidepath.tables.writer import write_table
     from tidepath.times import parse_time
 
-    effort = Effort(max_nodes, time_limit, solver, branching or "combined", seed)
+    effort = Effort(max_nodes, time_limit, solver, branching or "combined", settings.seed)
     if branching and solver != "disjunctions":
         raise InputError("--branching goes with --solver disjunctions")
     _check_arguments(source, origin, destination)

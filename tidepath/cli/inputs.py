@@ -70,7 +70,9 @@ def _settings(
             "Traffic", "", "Add made-up rush hours, to try things.", "--generated-traffic"
         ),
     ] = False,
-    seed: Annotated[int, panel_option("Traffic", "N", "The seed of the generated rush hours.")] = 0,
+    seed: Annotated[
+        int, panel_option("Traffic", "N", "Of generated rush hours, and of RECIPE.")
+    ] = 0,
     timezone: Annotated[
         str | None,
         panel_option(

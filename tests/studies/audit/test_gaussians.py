@@ -5,8 +5,9 @@ from tidepath.errors import FileError, InputError, LimitError
 from tidepath.functions.batch import DAY_S, pack
 from tidepath.network.dataset import Dataset, Profiles
 from tidepath.network.roads import straight_roads
-from tidepath.studies.audit.gaussians import Bump, read_bumps, with_bumps
-from tidepath.studies.audit.input_times import points_of
+from tidepath.network.time.calendar import Calendar
+from tidepath.studies.audit.gaussians import Bump, Gaussians, read_bumps, with_bumps
+from tidepath.studies.audit.input_times import InputTimes, points_of
 
 ROADS = straight_roads(np.array([10, 20, 30]), [0, 1], [1, 2], [50, 70])
 TIMES = np.arange(0, DAY_S, 2.0)
@@ -43,6 +44,17 @@ def test_adds_to_the_profile_of_each_day_type():
     for column in range(4):
         added = sampled(bumped, 0, column) - sampled(dataset, 0, column)
         assert abs(added - gaussian(bump)).max() <= 1
+
+
+def test_exact_times_follow_the_local_clock_as_it_changes():
+    depart_s = 1_774_744_200  # 01:30 in Berlin, half an hour before the clocks go on to 03:00
+    bump = Bump(1, 500, 11_000, 2000)
+    given = Gaussians(Dataset("line", ROADS, calendar=Calendar("Europe/Berlin")), [bump], 0.5)
+    exact = given.exact_times(np.array([1, 2]), depart_s)
+    for time, local in ((0, 5400), (1000, 6400), (2000, 11_000)):
+        assert exact(0, time) == pytest.approx(70 + gaussian(bump)[local // 2])
+    linear = InputTimes(with_bumps(*given), depart_s)
+    assert max(abs(exact(0, time) - linear.at(1, time)) for time in range(0, 4000, 5)) <= 0.5
 
 
 def test_reads_a_table_and_names_a_row_without_a_link(tmp_path):

@@ -1,55 +1,20 @@
 import random
-from itertools import pairwise, permutations
+from itertools import product
 
 import numpy as np
 import pytest
 
+from tests.studies.audit.small_graphs import brute_force, graph_and_curve, random_links
 from tidepath.errors import NoRouteError, UnknownLinkError
 from tidepath.network.roads import straight_roads
-from tidepath.network.turns import Turns, free_turns
-from tidepath.studies.audit.bans import prohibit
+from tidepath.network.turns import Turns
 from tidepath.studies.audit.milp import solve
 from tidepath.studies.audit.trip import trip_graph
 
 
-def solved(links, origin, destination, *, waiting, bans=(), time_limit_s=60):
-    """`links` are (tail, head, points); a cost is level beyond its first and last points."""
-    tail, head, points = zip(*links, strict=True)
-    roads = straight_roads(np.arange(max(tail + head) + 1), tail, head, np.zeros(len(links)))
-
-    def curve(link, start, end):
-        times = np.array([start, *(t for t, _ in points[link] if start < t < end), end], float)
-        return times, np.interp(times, *zip(*points[link], strict=True))
-
-    graph = trip_graph(roads, prohibit(roads, free_turns(roads), bans), origin, destination)
-    return solve(graph, curve, waiting=waiting, time_limit_s=time_limit_s)
-
-
-def brute_force(links, origin, destination, waiting, bans=()):
-    """Try every walk that repeats no link, and no node unless a turn is banned."""
-
-    def arrivals(path, clock):
-        if path[-1] == destination:
-            yield clock
-            return
-        for tail, head, points in links:
-            repeats = (tail, head) in pairwise(path) if bans else head in path
-            if tail == path[-1] and not repeats and (*path[-2:], head) not in bans:
-                starts = [clock, *(t for t, _ in points if t > clock and waiting)]
-                leaves = min(t + np.interp(t, *zip(*points, strict=True)) for t in starts)
-                yield from arrivals([*path, head], leaves)
-
-    return min(arrivals([origin], 0), default=None)
-
-
-def random_links(seed, nodes, count):
-    rng = random.Random(seed)
-    ring = [(node, (node + 1) % nodes) for node in range(nodes)]
-    others = [pair for pair in permutations(range(nodes), 2) if pair not in ring]
-    return [
-        (tail, head, [(t, rng.uniform(1, 120)) for t in sorted(rng.sample(range(200), 5))])
-        for tail, head in ring + rng.sample(others, count - nodes)
-    ]
+def solved(links, origin, destination, *, waiting, bans=(), time_limit_s=60, rule=None):
+    problem = graph_and_curve(links, origin, destination, bans)
+    return solve(*problem, waiting=waiting, time_limit_s=time_limit_s, rule=rule)
 
 
 @pytest.mark.parametrize("waiting", [True, False])
@@ -59,6 +24,18 @@ def test_equals_brute_force_on_non_fifo_costs(seed, waiting):
     solution = solved(links, 0, 7, waiting=waiting)
     assert solution.optimal
     assert solution.route.duration_s == pytest.approx(brute_force(links, 0, 7, waiting), abs=0.01)
+
+
+@pytest.mark.parametrize("rule", ["variables", "splits", "combined"])
+def test_each_branching_rule_reaches_the_optimum_of_highs(rule):
+    nodes = 0
+    for seed, waiting in product(range(12), (True, False)):
+        links = random_links(seed, nodes=8, count=18)
+        ours, theirs = (solved(links, 0, 7, waiting=waiting, rule=one) for one in (rule, None))
+        assert ours.optimal
+        assert ours.route.duration_s == pytest.approx(theirs.route.duration_s, abs=0.01)
+        nodes += ours.tree_nodes
+    assert nodes > 5
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -56,19 +56,8 @@ def route_in_region(
         raise InputError("algorithm=regions takes no via points: a late leg would break its bound")
     if 1 < k < regions.k:
         raise InputError(f"the regions are prepared for k = {regions.k:g}, and cannot keep {k:g}")
-    (origin, destination), roads = places, traffic.network.roads
-    count = len(regions.between_s)
-    first = _nearest(origin.leave_link, regions.leave_s)
-    last = _nearest(destination.reach_link, regions.reach_s)
-    if first is None or last is None:  # off the main part, where the search is exact
-        region, promised_s = count**2 + (first is not None), math.inf
-    else:
-        source, target = int(regions.leave_cluster[first]), int(regions.reach_cluster[last])
-        region = source * count + target
-        ends_s = regions.leave_s[first] + regions.reach_s[last]
-        is_covered = _touch(roads, origin.leave_link, first)
-        is_covered &= _touch(roads, destination.reach_link, last)
-        promised_s = ends_s + regions.between_s[source, target] if is_covered else 0
+    origin, destination = places
+    region, promised_s = choose_region(regions, traffic.network.roads, origin, destination)
     driven, settled = search_region(traffic, regions, region, origin, destination, time, backward)
     if driven is None:
         if promised_s == math.inf:
@@ -83,6 +72,23 @@ def route_in_region(
     guarantee = Guarantee(regions.k, holds, _past_greatest(regions, path), regions.max_settled)
     leg = Leg(traffic.network, origin, destination, path)
     return GuaranteedRoute((leg,), traffic.version, settled, guarantee=guarantee)
+
+
+def choose_region(
+    regions: Regions, roads: Roads, origin: Location, destination: Location
+) -> tuple[int, float]:
+    """The trip's region, and the longest time of a route in it that is proven to keep `k`."""
+    count = len(regions.between_s)
+    first = _nearest(origin.leave_link, regions.leave_s)
+    last = _nearest(destination.reach_link, regions.reach_s)
+    if first is None or last is None:  # off the main part, where the search is exact
+        return count**2 + (first is not None), math.inf
+    source, target = int(regions.leave_cluster[first]), int(regions.reach_cluster[last])
+    by_centres_s = (
+        regions.leave_s[first] + regions.between_s[source, target] + regions.reach_s[last]
+    )
+    meet = _touch(roads, origin.leave_link, first) and _touch(roads, destination.reach_link, last)
+    return source * count + target, by_centres_s if meet else 0
 
 
 def _nearest(links: I32, centre_s: F64) -> int | None:

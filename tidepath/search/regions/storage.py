@@ -10,6 +10,7 @@ import zlib
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
@@ -92,8 +93,10 @@ def open_regions(network: Path | None, build_id: str) -> Regions:
 def _read(file: Path, edition: tuple[int, int, int]) -> Regions:
     try:
         with file.open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
+            if archive.zip is None or archive.zip.testzip():
+                raise BadZipFile
             if (version := int(archive["version"])) == FORMAT_VERSION:
-                arrays = [archive[field.name] for field in fields(Regions)]
+                arrays: list[Any] = [archive[field.name] for field in fields(Regions)]
                 return Regions(*(array if array.ndim else array.item() for array in arrays))
     except PermissionError as error:
         raise FileError(FILE_NAME, f"cannot read the regions: {error.strerror}") from error

@@ -51,7 +51,8 @@ class _Search:
     ) -> None:
         self._graph, self._costs, self._deadline, self._random = graph, costs, deadline, random
         self._tail, self._head = graph.tail.tolist(), graph.head.tolist()
-        self._link, self._delay_s = graph.link.tolist(), graph.delay_s.tolist()
+        self._link = graph.link.tolist()
+        self._delay_s: list[float] = graph.delay_s.tolist()
         self._leaving: list[list[int]] = [[] for _ in range(graph.vertex_count)]
         self._entering: list[list[int]] = [[] for _ in range(graph.vertex_count)]
         for arc in range(len(self._link)):
@@ -159,7 +160,7 @@ class _Search:
 
     def _arrival(self, clock: float, arc: int) -> float:
         clock += self._delay_s[arc]
-        return clock + self._costs.at(self._link[arc], clock)
+        return clock + float(self._costs.at(self._link[arc], clock))
 
     def _check_clock(self) -> None:
         if time.monotonic() > self._deadline:

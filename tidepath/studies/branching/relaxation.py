@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from highspy import Highs, HighsBasis, HighsModelStatus
@@ -58,7 +58,8 @@ class Relaxation:
         self._columns, matrix = indices(program.cost), program.matrix
         self._bounds = np.zeros((2, 0))  # of the variables and then the rows, as last solved
         self._added: list[Branch] = []
-        self._highs = highs = Highs()  # type: ignore[no-untyped-call]
+        highs: Any = Highs()  # type: ignore[no-untyped-call]  # its stubs lack the tableau
+        self._highs = highs
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")  # the tableau must be that of these rows
         highs.addVars(len(program.cost), np.zeros(len(program.cost)), program.upper)
@@ -99,7 +100,7 @@ class Relaxation:
             np.append(highs.getReducedRow(place)[1], -highs.getBasisInverseRow(place)[1])[moving]
             for place in places.tolist()
         ]
-        return Tableau(basic[places], rows * sign, np.where(integer[moving], moving, -1), sign)
+        return Tableau(basic[places], sign * rows, np.where(integer[moving], moving, -1), sign)
 
     def _impose(self, branches: Sequence[Branch], start: Vertex | None) -> None:
         """A branch on one variable moves its bound, and any other adds a row."""

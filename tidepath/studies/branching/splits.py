@@ -5,6 +5,7 @@ other rows shrinks the row's continuous part, which deepens the cut.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -46,23 +47,25 @@ def general_splits(tableau: Tableau, x: F64, count: int) -> list[Split]:
     plain = [_split(tableau, x, one) for one in np.eye(len(tableau.basic))]
     ranked = sorted((-found[0], row) for row, found in enumerate(plain) if found)
     splits: dict[bytes, tuple[float, Split]] = {}
-    for _, row in ranked[: max(count, 10)]:
-        if found := _split(tableau, x, reduced(tableau, row)) or plain[row]:
+    rows = [row for _, row in ranked[: max(count, 10)]]
+    for row, multipliers in zip(rows, reduced(tableau, rows), strict=True):
+        if found := _split(tableau, x, multipliers) or plain[row]:
             splits[found[1].columns.tobytes() + found[1].weights.tobytes()] = found
     return [split for _, split in sorted(splits.values(), key=lambda found: -found[0])[:count]]
 
 
-def reduced(tableau: Tableau, row: int) -> F64:
-    """Whole multipliers of the rows, with 1 for this one, that shorten its continuous part."""
-    is_integer, multipliers = tableau.column >= 0, np.eye(len(tableau.basic))[row]
+def reduced(tableau: Tableau, rows: list[int]) -> Iterator[F64]:
+    """For each row, whole multipliers of all, its own 1, that shorten its continuous part."""
+    is_integer = tableau.column >= 0
     nonzero, continuous = abs(tableau.rows[:, is_integer]) > 1e-9, tableau.rows[:, ~is_integer]
-    order = np.argsort((nonzero & ~nonzero[row]).sum(axis=1), kind="stable")  # §7.2.2
-    others = order[order != row][: REDUCING_ROWS - 1]
-    helping, own = continuous[others], continuous[row]
-    rounded = np.linalg.lstsq(helping @ helping.T, -helping @ own)[0].round()
-    if np.linalg.norm(own + rounded @ helping) < np.linalg.norm(own):
-        multipliers[others] = rounded
-    return np.asarray(multipliers)
+    products = np.einsum("ij,kj->ik", continuous, continuous)  # BLAS's threads cost more here
+    for row in rows:
+        order = np.argsort((nonzero & ~nonzero[row]).sum(axis=1), kind="stable")  # §7.2.2
+        others, alone = order[order != row][: REDUCING_ROWS - 1], np.eye(len(products))[row]
+        best = np.linalg.lstsq(products[np.ix_(others, others)], -products[others, row])[0]
+        multipliers = alone.copy()
+        multipliers[others] = best.round()
+        yield multipliers if multipliers @ products @ multipliers < products[row, row] else alone
 
 
 def _split(tableau: Tableau, x: F64, multipliers: F64) -> tuple[float, Split] | None:

@@ -58,15 +58,16 @@ def grow_clusters(graph: Graph, move_s: F64, centres: I64) -> Clusters:
 
 
 def choose_centres(graph: Graph, move_s: F64, count: int, seed: int) -> I64:
-    """Draw too many from the main part, and drop the narrowest cluster until `count` are left."""
+    """Draw too many from the main part, and drop the smallest cluster until `count` are left.
+
+    Size is counted in states, which a query settles. The thesis goes by radius.
+    """
     states, ends = len(graph.forward.first) - 1, (graph.backward.far, graph.forward.far)
     matrix = csr_array((np.ones(len(move_s)), ends), shape=(states, states))
     part = connected_components(matrix, connection="strong")[1]
     main = np.flatnonzero(part == np.bincount(part).argmax())
     centres = np.random.default_rng(seed).permutation(main)[: _OVERSAMPLING * count]
     while len(centres) > count:
-        cluster, distance_s = grow_clusters(graph, move_s, centres)
-        radius_s = np.zeros(len(centres))
-        np.maximum.at(radius_s, cluster[main], distance_s[main])
-        centres = np.delete(centres, radius_s.argmin())
+        sizes = np.bincount(grow_clusters(graph, move_s, centres).cluster[main])
+        centres = np.delete(centres, sizes.argmin())
     return centres

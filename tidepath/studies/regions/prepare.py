@@ -8,6 +8,8 @@ The thesis's definition 2.1.5 takes those paths from centre to centre, which doe
 theorem: the best route passes neither. Here they run from any start in the one cluster to any end
 in the other, each with its own U. A trip's place lies on several links, of which one names its
 cluster; so the links that meet a cluster's links count as its starts and ends too.
+
+A region also holds the free-flow path between its centres. That is for good routes, not for K.
 """
 
 import zlib
@@ -68,9 +70,10 @@ def prepare_regions(
             progress("Marking regions", source, count)
             spare_s = _spare_times(network.roads, leave_cluster == source, leave_s / k)
             from_starts = forest(graph.forward, fast_s, moves.link_state, -spare_s).distance
-            tree = forest(graph.forward, slow_s, centres[[source]])
-            between_s[source] = tree.distance[centres]
-            for target, path in enumerate(_paths(tree, moves.tail, centres)):
+            trees = [forest(graph.forward, one, centres[[source]]) for one in (slow_s, fast_s)]
+            between_s[source] = trees[0].distance[centres]
+            paths = np.hstack([_paths(tree, moves.tail, centres) for tree in trees])
+            for target, path in enumerate(paths):
                 region = _near(from_starts, to_ends[target], between_s[source, target] / k)
                 region |= (outward.cluster == source) | (inward.cluster == target)
                 region[path] = True
