@@ -13,7 +13,7 @@ LAYERS = [
     "compiled times",
     "functions tables",
     "network.time",
-    "network",
+    "network core.bounds",
     "core readers.common referencing",
     "search readers.profiles",
     "search.fastest search.reach search.alternatives readers.osm readers.graphs readers.demo",

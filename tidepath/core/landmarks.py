@@ -18,6 +18,7 @@ from tidepath.core.graph import Graph, Side
 
 UNREACHABLE = 2**29
 LONGEST = 2**26  # no finite entry is larger
+_TREES, _SAMPLE = 6, 384
 
 
 class Landmarks(NamedTuple):
@@ -34,7 +35,7 @@ def no_landmarks() -> Landmarks:
     return Landmarks(np.empty((0, 0), np.int32), 1.0)
 
 
-class Tree(NamedTuple):
+class _Tree(NamedTuple):
     distance: F64
     parent: I32
     parent_arc: I32
@@ -52,7 +53,7 @@ def choose_landmarks(graph: Graph, count: int, seed: int = 0) -> Landmarks:
     with ThreadPoolExecutor(2) as pool:
         for chosen in range(count):
             root = rng.choice(np.flatnonzero(eligible))
-            tree = shortest_tree(graph.forward, graph.floor_s, size, root)
+            tree = _tree(graph.forward, graph.floor_s, size, root)
             known = np.zeros(size, np.float32)
             with np.errstate(invalid="ignore"):
                 for column in columns[:, :chosen].reshape(-1, size):
@@ -60,12 +61,38 @@ def choose_landmarks(graph: Graph, count: int, seed: int = 0) -> Landmarks:
                 slack = np.where(eligible, np.maximum(tree.distance - known, 0) + 1e-6, 0)
             landmark = _avoid(tree, slack, is_landmark.copy(), np.full(size, -1, np.int32))
             is_landmark[landmark] = True
-            towards = pool.submit(shortest_tree, graph.backward, graph.floor_s, size, landmark)
-            columns[1, chosen] = -shortest_tree(
-                graph.forward, graph.floor_s, size, landmark
-            ).distance
+            towards = pool.submit(_tree, graph.backward, graph.floor_s, size, landmark)
+            columns[1, chosen] = -_tree(graph.forward, graph.floor_s, size, landmark).distance
             columns[0, chosen] = towards.result().distance
     return _in_units(columns.reshape(-1, size).T)
+
+
+def sample_arcs(graph: Graph) -> I32:
+    """Core arcs, each about as likely as it is to lie on a random trip."""
+    rng, size = np.random.default_rng(0), graph.core_size
+    arcs, uses = [], []
+    for root in rng.integers(size, size=_TREES):
+        tree = _tree(graph.forward, graph.floor_s, size, root)
+        beyond = np.ones(size)
+        _count_beyond(tree.order, tree.parent, beyond)
+        arcs.append(tree.parent_arc[tree.order[1:]])
+        uses.append(beyond[tree.order[1:]])
+    # Arcs that no tree reaches keep a small chance, so that there is always a sample.
+    arcs.append(np.arange(graph.forward.first[size], dtype=np.int32))
+    weight = np.concatenate([*uses, np.full(len(arcs[-1]), 1e-3)])
+    return np.asarray(rng.choice(np.concatenate(arcs), _SAMPLE, p=weight / weight.sum()), np.int32)
+
+
+@loop
+def _count_beyond(order: I32, parent: I32, beyond: F64) -> None:
+    for at in range(len(order) - 1, 0, -1):
+        beyond[parent[order[at]]] += beyond[order[at]]
+
+
+def longest_trip_s(landmarks: Landmarks) -> float:
+    """About the longest way across the core, over floors."""
+    distances = np.abs(landmarks.rows)
+    return float(distances.max(initial=1, where=distances < UNREACHABLE) * landmarks.unit_s)
 
 
 def _in_units(rows: F32) -> Landmarks:
@@ -86,15 +113,15 @@ def _largest_component(graph: Graph) -> Bools:
     return np.asarray(component == np.bincount(component).argmax())
 
 
-def shortest_tree(side: Side, floor_s: F32, size: int, root: int) -> Tree:
+def _tree(side: Side, floor_s: F32, size: int, root: int) -> _Tree:
     parent, parent_arc, order = np.full((3, size), -1, np.int32)
-    tree = Tree(np.full(size, np.inf), parent, parent_arc, order)
+    tree = _Tree(np.full(size, np.inf), parent, parent_arc, order)
     reached = _grow_tree(side, floor_s, int(root), tree, new_heap(size))
     return tree._replace(order=tree.order[:reached])
 
 
 @loop
-def _grow_tree(side: Side, floor_s: F32, root: int, tree: Tree, heap: Heap) -> int:
+def _grow_tree(side: Side, floor_s: F32, root: int, tree: _Tree, heap: Heap) -> int:
     distance, parent, parent_arc, order = tree
     distance[root] = 0
     push(heap, root, 0.0)
@@ -113,7 +140,7 @@ def _grow_tree(side: Side, floor_s: F32, root: int, tree: Tree, heap: Heap) -> i
 
 
 @loop
-def _avoid(tree: Tree, weight: F64, covered: Bools, heaviest_child: I32) -> int:
+def _avoid(tree: _Tree, weight: F64, covered: Bools, heaviest_child: I32) -> int:
     """The leaf of the subtree without a landmark whose bounds are worst. Spoils its arguments."""
     best: int = tree.order[0]
     most = 0.0

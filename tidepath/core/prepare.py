@@ -7,11 +7,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
+from tidepath.core.bounds.dissection import dissect
+from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.bounds.weighing import make_metrics
 from tidepath.core.contraction import contract
 from tidepath.core.graph import plain_graph
-from tidepath.core.hierarchy import assemble
-from tidepath.core.landmarks import choose_landmarks
+from tidepath.core.hierarchy import Hierarchy, assemble
+from tidepath.core.landmarks import Landmarks, choose_landmarks, longest_trip_s, sample_arcs
 from tidepath.core.limits import Limits
 from tidepath.core.network import Moves, Network
 from tidepath.core.shortcuts import PlainArcs
@@ -70,7 +72,7 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         plain_landmarks=choose_landmarks(plain, min(limits.landmarks, _PLAIN_LANDMARKS)),
         hierarchy=hierarchy,
         core_landmarks=landmarks,
-        metrics=make_metrics(hierarchy.graph, hierarchy.typical, landmarks),
+        metrics=_metrics(hierarchy, landmarks),
         trip_spread=profiles.trip_spread if profiles else 0.0,
         fades=profiles.fades if profiles else Fades(),
     )
@@ -100,3 +102,14 @@ def _nearby_order(turns: Turns) -> I32:
     first, arcs = group_by(tail, count)
     matrix = csr_array((np.ones(len(arcs)), head[arcs], first), (count, count))
     return np.asarray(depth_first_order(matrix, 0, return_predecessors=False), np.int32)
+
+
+def _metrics(hierarchy: Hierarchy, landmarks: Landmarks) -> Metrics:
+    graph = hierarchy.graph
+    arcs = slice(graph.forward.first[graph.core_size])
+    chordal = dissect(graph.backward.far[arcs], graph.forward.far[arcs], graph.core_size)
+    if chordal is None:
+        return no_metrics()
+    sample = sample_arcs(graph)
+    widest = max(longest_trip_s(landmarks), 1.0) / max(float(graph.floor_s[sample].mean()), 1e-3)
+    return make_metrics(chordal, hierarchy.typical, sample, widest)

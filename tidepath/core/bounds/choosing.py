@@ -9,8 +9,6 @@ import numpy as np
 from tidepath.compiled.arrays import F32, F64, I32, Bools
 from tidepath.compiled.jit import loop
 from tidepath.core.bounds.clock import Clock, least_by_slot, new_clock
-from tidepath.core.graph import Graph
-from tidepath.core.landmarks import shortest_tree
 from tidepath.functions import periodic
 from tidepath.network.time.timetable import Typical
 
@@ -19,30 +17,7 @@ MOST_METRICS = 16
 _SLOT_S = 450
 _FEWEST_SLOTS, _MOST_SLOTS = 48, 2048
 _SHORTEST_WINDOW = 4  # slots
-_TREES, _SAMPLE = 6, 384
 _LEAST_LOSS = 0.004  # of a window's weight, for which no further metric is worth its memory
-
-
-def sample_arcs(graph: Graph) -> I32:
-    """Core arcs, each about as likely as it is to lie on a random trip."""
-    rng, size = np.random.default_rng(0), graph.core_size
-    arcs, uses = [], []
-    for root in rng.integers(size, size=_TREES):
-        tree = shortest_tree(graph.forward, graph.floor_s, size, root)
-        beyond = np.ones(size)
-        _count_beyond(tree.order, tree.parent, beyond)
-        arcs.append(tree.parent_arc[tree.order[1:]])
-        uses.append(beyond[tree.order[1:]])
-    # Arcs that no tree reaches keep a small chance, so that there is always a sample.
-    arcs.append(np.arange(graph.forward.first[size], dtype=np.int32))
-    weight = np.concatenate([*uses, np.full(len(arcs[-1]), 1e-3)])
-    return np.asarray(rng.choice(np.concatenate(arcs), _SAMPLE, p=weight / weight.sum()), np.int32)
-
-
-@loop
-def _count_beyond(order: I32, parent: I32, beyond: F64) -> None:
-    for at in range(len(order) - 1, 0, -1):
-        beyond[parent[order[at]]] += beyond[order[at]]
 
 
 def paced_clock(typical: Typical, sample: I32) -> tuple[Clock, F64]:

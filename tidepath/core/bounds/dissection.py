@@ -7,16 +7,13 @@ from scipy.sparse import csr_array, triu
 from tidepath.compiled.arrays import I32
 from tidepath.compiled.jit import kernel
 from tidepath.core.bounds.chordal import Chordal
-from tidepath.core.graph import Graph
 
 _MOST_EDGES_PER_ARC = 16  # roads need about four
 _OPTIONS = {"nseps": 4, "ufactor": 400, "seed": 0}  # small separators matter more than even parts
 
 
-def dissect(graph: Graph) -> Chordal | None:
+def dissect(tail: I32, head: I32, size: int) -> Chordal | None:
     """None for a core that has no arcs, or no small separators."""
-    size, arc_count = graph.core_size, graph.forward.first[graph.core_size]
-    tail, head = graph.backward.far[:arc_count], graph.forward.far[:arc_count]
     is_loop = tail == head
     if is_loop.all():
         return None
@@ -27,7 +24,7 @@ def dissect(graph: Graph) -> Chordal | None:
     tail, head = rank[tail], rank[head]
     above = triu(_neighbours(tail, head, size), 1, "csr")
     first = np.zeros(size + 1, np.int32)
-    upper = np.empty(min(_MOST_EDGES_PER_ARC * int(arc_count), 2**30 - 1), np.int32)
+    upper = np.empty(min(_MOST_EDGES_PER_ARC * len(tail), 2**30 - 1), np.int32)
     if not _fill_in(above.indptr.astype(np.int32), above.indices.astype(np.int32), first, upper):
         return None
     upper = upper[: first[-1]].copy()

@@ -4,16 +4,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I32, Bools
+from tidepath.compiled.arrays import F32, F64, I32, Bools, indices
 from tidepath.compiled.jit import loop
 from tidepath.compiled.threads import core_count
-from tidepath.core.bounds.choosing import choose_metrics, paced_clock, sample_arcs
-from tidepath.core.bounds.chordal import FAR, shorten
+from tidepath.core.bounds.choosing import choose_metrics, paced_clock
+from tidepath.core.bounds.chordal import FAR, Chordal, shorten
 from tidepath.core.bounds.clock import least_by_slot
-from tidepath.core.bounds.dissection import dissect
-from tidepath.core.bounds.metrics import ALWAYS, Metrics, in_units, no_metrics, take_in_slot
-from tidepath.core.graph import Graph
-from tidepath.core.landmarks import UNREACHABLE, Landmarks
+from tidepath.core.bounds.metrics import ALWAYS, Metrics, in_units, take_in_slot
 from tidepath.functions import periodic
 from tidepath.network.time.timetable import Typical
 
@@ -21,15 +18,10 @@ _MARGIN_S = 0.01  # keeps the rounding of stored functions from making a weight 
 _CHUNK = 4096  # arcs in a piece of work
 
 
-def make_metrics(graph: Graph, typical: Typical, landmarks: Landmarks) -> Metrics:
-    """The core's landmarks tell how long the longest trips are."""
-    if (chordal := dissect(graph)) is None:
-        return no_metrics()
-    arcs, sample = np.arange(len(chordal.place), dtype=np.int32), sample_arcs(graph)
+def make_metrics(chordal: Chordal, typical: Typical, sample: I32, widest: float) -> Metrics:
+    """The longest trips are as long as `widest` arcs like those of the sample."""
+    arcs = indices(chordal.place)
     clock, mean_s = paced_clock(typical, sample)
-    distances = np.abs(landmarks.rows)
-    widest = max(distances.max(initial=1, where=distances < UNREACHABLE) * landmarks.unit_s, 1.0)
-    widest /= max(float(graph.floor_s[sample].mean()), 1e-3)  # now in arcs of the sample
     slots = np.ones((1, len(mean_s)), np.bool_)
     if mean_s.max() > mean_s.min():
         slots = np.vstack([choose_metrics(typical, sample, clock, widest * mean_s.max()), slots])
