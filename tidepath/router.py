@@ -23,8 +23,10 @@ from tidepath.queries.links import LinkReport, describe_link
 from tidepath.queries.matching.matcher import DEFAULT_ACCURACY_M
 from tidepath.queries.matching.traces import Match, match_trace, trace_fixes
 from tidepath.queries.matrix import Matrix, MatrixQuery, check_size, locate_stops
+from tidepath.queries.routes.guaranteed import route_in_region
 from tidepath.queries.routes.route import Route
 from tidepath.queries.routes.trips import (
+    RouteAlgorithm,
     check_search,
     plan_or_stay_on_island,
     plan_trip,
@@ -33,7 +35,7 @@ from tidepath.queries.routes.trips import (
 from tidepath.queries.tiles.layers import Tiles
 from tidepath.rules.vehicle import VehicleOptions, vehicle_for
 from tidepath.search.exemptions import needs_of
-from tidepath.search.fastest import Algorithm
+from tidepath.search.regions.storage import open_regions
 from tidepath.search.space import Spaces
 from tidepath.times import Time, parse_time, parse_trip_time
 
@@ -51,14 +53,16 @@ if TYPE_CHECKING:
 
 def load(folder: Path | str) -> "Router":
     """Open a network made by `tidepath build`."""
-    return Router(open_network(Path(folder).expanduser()))
+    folder = Path(folder).expanduser()
+    return Router(open_network(folder), folder.absolute())
 
 
 class Router:
     """Answers queries on one network. Any number of threads may use it, during updates too."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, folder: Path | None = None) -> None:
         self.network = network
+        self.folder = folder  # where its guarantee regions may lie
         self.snapper = Snapper(network.roads, network.turns)
         self.spaces = Spaces(network)
         self.typical = typical_traffic(network)
@@ -97,7 +101,7 @@ class Router:
         stop_s: float | Sequence[float] = (),
         depart_at: Time | None = None,
         arrive_by: Time | None = None,
-        algorithm: Algorithm = "tdcalt",
+        algorithm: RouteAlgorithm = "tdcalt",
         k: float = 1.0,
         from_bearing: float | None = None,
         to_bearing: float | None = None,
@@ -130,6 +134,11 @@ class Router:
             return [start, *stops, start if is_round_trip and not stops else end]
 
         def plan(places: list[Location]) -> Route:
+            if algorithm == "regions":
+                regions = open_regions(self.folder, self.network.build_id)
+                return route_in_region(
+                    self._exempting(traffic, *places[:2]), regions, places, time, backward, k
+                )
             with self.spaces.borrowed() as space:
                 return plan_trip(
                     traffic,
@@ -208,10 +217,8 @@ class Router:
             raise InputError("give one place: either from (the origin) or to (the destination)")
         inbound = origin is None
         place = self.locate(given[0], "destination" if inbound else "origin", radius_m=radius_m)
-        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
-        with self.spaces.borrowed() as space:
-            needs = needs_of(traffic, space, *((None, place) if inbound else (place, None)))
-        traffic = traffic.exempting(needs.exempt)
+        ends = (None, place) if inbound else (place, None)
+        traffic = self._exempting(self.traffic.for_vehicle(vehicle_for(vehicle)), *ends)
         return find_isochrones(traffic, place, inbound, minutes, depart_at, arrive_by)
 
     def match(
@@ -357,6 +364,12 @@ class Router:
             step_s,
             budget_s,
         )
+
+    def _exempting(
+        self, traffic: Traffic, origin: Location | None, destination: Location | None
+    ) -> Traffic:
+        with self.spaces.borrowed() as space:
+            return traffic.exempting(needs_of(traffic, space, origin, destination).exempt)
 
     def _trip(
         self, origin: Place, destination: Place, radius_m: float, vehicle: VehicleOptions

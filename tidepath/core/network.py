@@ -8,6 +8,7 @@ import numpy as np
 
 from tidepath.compiled.arrays import F32, I32
 from tidepath.compiled.pinning import pin
+from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Hierarchy, Options
 from tidepath.core.landmarks import Landmarks
@@ -60,6 +61,7 @@ class Network:
     build_id: str = ""  # a hash of all the rest
     trip_spread: float = 0.0  # as in `Profiles`
     fades: Fades = field(default_factory=Fades)
+    metrics: Metrics = field(default_factory=no_metrics)
     rules: Rules = field(default_factory=Rules)
 
     @property

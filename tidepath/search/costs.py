@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tidepath.compiled.jit import loop, prefetch, step
+from tidepath.core.hierarchy import PointIndex
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
+from tidepath.functions import periodic
 from tidepath.network.time.conditions import Conditions
-from tidepath.network.time.patches import expect_patch
+from tidepath.network.time.patches import expect_patch, is_patched
 from tidepath.network.time.timetable import Timetable
-from tidepath.search.detours import cross_marked, cross_part, cross_stored
-from tidepath.search.marks import CLEAR, Marks, mark_of, marks_for
+from tidepath.search.detours import cross_marked, cross_part, cross_stored, stored_label
+from tidepath.search.marks import CLEAR, Marks, expect_mark, mark_of, marks_for
 
 AGREEMENT_S = 0.02  # between the shortcuts' time for a path and its links'
 ARRIVAL_SLACK_S = 0.002  # added to a deadline, so that rounding cannot miss the end of a wait
@@ -25,6 +27,9 @@ VIRTUAL_ARC = np.dtype(
     [("state", np.int32), ("link", np.int32), ("move", np.int64)]
     + [(name, np.float64) for name in ("delay_s", "start", "end", "floor_s")]
 )
+
+
+Piece = tuple[float, float, float]  # as `piece_at` gives it
 
 
 class Costs(NamedTuple):
@@ -53,6 +58,7 @@ def cross(costs: Costs, arc: int, label: float) -> float:
 def expect(costs: Costs, arc: int) -> None:
     """Start loading the points of an arc of the hierarchy that will be crossed soon."""
     expect_patch(costs.shortcuts.patches, arc)
+    expect_mark(costs.marks, arc)
     typical = costs.shortcuts.typical
     start, size = typical.first[arc], typical.first[arc + 1] - typical.first[arc]
     for eighths in range(1, 8):
@@ -63,6 +69,33 @@ def expect(costs: Costs, arc: int) -> None:
 def cross_shortcut(costs: Costs, arc: int, label: float) -> float:
     stored = cross_stored(costs.shortcuts, costs.backward, arc, label)
     return obey_rules(costs, arc, label, stored, np.inf)
+
+
+@step
+def index_slot(costs: Costs, index: PointIndex, piece: Piece, label: float) -> int:
+    """The row of the index with points shortly before the label, which is in `piece`."""
+    position = (-label if costs.backward else label) + piece[2]
+    slot = int(position / costs.shortcuts.typical.timeline.tick_s * index.slots_per_tick)
+    return min(slot, len(index.before) - 1)
+
+
+@step
+def cross_core_arc(costs: Costs, arc: int, label: float, piece: Piece, near: int) -> float:
+    """As `stored_label`, but quicker, given the arc's entry in `index_slot`'s row."""
+    typical, (piece_start, _, shift) = costs.shortcuts.typical, piece
+    if not is_patched(costs.shortcuts.patches, arc):
+        points, tick_s = (
+            typical.points[typical.first[arc] : typical.first[arc + 1]],
+            typical.timeline.tick_s,
+        )
+        if not costs.backward:
+            tick = (label + shift) / tick_s
+            point = periodic.points_until_from(points, tick, near)
+            return label + periodic.value_before_point(points, point, tick)
+        leave = periodic.latest_departure_near(points, tick_s, shift - label, near) - shift
+        if leave >= piece_start:
+            return -leave
+    return stored_label(costs.shortcuts, costs.backward, arc, label)
 
 
 @step

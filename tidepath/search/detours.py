@@ -32,8 +32,8 @@ def cross_stored(shortcuts: Timetable, backward: bool, arc: int, label: float) -
 
 
 @loop
-def _stored(shortcuts: Timetable, backward: bool, arc: int, label: float) -> float:
-    """A call, where inlining would only slow the compiler."""
+def stored_label(shortcuts: Timetable, backward: bool, arc: int, label: float) -> float:
+    """The far label under no rule. It is a call, where inlining would only slow the compiler."""
     return cross_stored(shortcuts, backward, arc, label)
 
 
@@ -107,7 +107,10 @@ def cross_marked(
         own, option, best = int(stack[top + _ARC]), int(stack[top + _OPTION]), stack[top + _BEST]
         if stack[top + _STAGE] == _IN_FIRST_LEG and reached < np.inf:
             arc, label, limit = options.legs[option, 0 if backward else 1], reached, best
-            hoped, stack[top + _STAGE] = _stored(shortcuts, backward, arc, label), _IN_SECOND_LEG
+            hoped, stack[top + _STAGE] = (
+                stored_label(shortcuts, backward, arc, label),
+                _IN_SECOND_LEG,
+            )
             continue
         if stack[top + _STAGE] == _IN_SECOND_LEG:
             best = min(best, reached)
@@ -126,9 +129,11 @@ def cross_marked(
             is_open = not is_shut(conditions, min(rest_mark, mark_of(marks, patches, one), MIXED))
             if not is_open or label + floor_s[one] + floor_s[other] >= best:
                 continue
-            hoped, limit = _stored(shortcuts, backward, one, label), best - floor_s[other]
+            hoped, limit = stored_label(shortcuts, backward, one, label), best - floor_s[other]
             is_first = option == options.first[own]
-            if hoped < limit and (is_first or _stored(shortcuts, backward, other, hoped) < best):
+            if hoped < limit and (
+                is_first or stored_label(shortcuts, backward, other, hoped) < best
+            ):
                 arc = one
         if arc >= 0:
             stack[top + _OPTION], stack[top + _STAGE], stack[top + _BEST] = (

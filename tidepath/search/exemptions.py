@@ -152,17 +152,51 @@ def _search_from_end(
 
     Returns their count, and the first closed move and link of the way; or -1 for those.
     """
-    binding, arcs, queue = conditions.binding, space.virtual_arcs, space.mark_queue
+    binding, arcs = conditions.binding, space.virtual_arcs
     left = leaving_virtual_arcs(origin, moves, floor_s, arcs)
     reached = left + reaching_virtual_arcs(destination, moves, floor_s, arcs[left:])
     end = reached + direct_virtual_arcs(origin, destination, floor_s, arcs[reached:])
     starts, goals = range(0, left), range(left, reached)
     if not leaving:
         starts, goals = goals, starts
+    last_arc, last_state, shut_in = _find_way_out(
+        binding, moves, side, floor_s, is_main, space, starts, goals, range(reached, end)
+    )
+    back = moves.tail if leaving else moves.head
+    count, move, link = _exempt_way(binding, moves.link, back, space, last_arc, last_state)
+    # What is shut in with the end belongs to it, like its own link.
+    space.counters[0].stamp += 1
+    for state in space.path[:shut_in]:
+        space.marks[state].stamp = space.counters[0].stamp
+    for at in starts:
+        if arcs[at].link < 0 or _is_local(binding, NO_MOVE, arcs[at].link):
+            shut_in = _visit(space, shut_in, arcs[at].state)
+            count = count if arcs[at].link < 0 else _exempt(space, count, arcs[at].link)
+    return _flood_local_roads(binding, moves, side, space, shut_in, count), move, link
+
+
+@step
+def _find_way_out(
+    binding: Binding,
+    moves: Moves,
+    side: Side,
+    floor_s: F32,
+    is_main: Bools,
+    space: Space,
+    starts: range,
+    goals: range,
+    directs: range,
+) -> tuple[int, int, int]:
+    """Dijkstra over the time on barred roads. The ranges are places in `space.virtual_arcs`.
+
+    Returns the way's last virtual arc and last state, each or -1, and how many states are nearer
+    than its end. Those are left in `space.path`.
+    """
+    arcs, queue = space.virtual_arcs, space.mark_queue
     space.counters[0].stamp += 1
     clear(queue)
     least, last_arc, last_state, passed = np.inf, -1, -1, 0
-    for at in range(reached, end):
+    for at in directs:
         if _virtual_cost(binding, arcs, at) < least:
             least, last_arc = _virtual_cost(binding, arcs, at), at
     for at in starts:
@@ -182,40 +216,34 @@ def _search_from_end(
             link = moves.link[move]
             _offer(space, side.far[move], cost + _cost(binding, move, link, floor_s[link]), move)
     clear(queue)
+    while passed > 0 and not space.marks[space.path[passed - 1]].distance_s < least < np.inf:
+        passed -= 1
+    return last_arc, last_state, passed
 
-    count, closed_move, closed_link = 0, NO_MOVE, -1
-    step_back, state = ~last_arc if last_arc >= 0 else 0, last_state
-    has_step = last_arc >= 0
-    while has_step or state >= 0:
-        if not has_step:
-            step_back = space.marks[state].parent
-            state = -1 if step_back < 0 else (moves.tail if leaving else moves.head)[step_back]
-        has_step = False
-        if step_back < 0:
-            move, link = arcs[~step_back].move, arcs[~step_back].link
-            cost = _virtual_cost(binding, arcs, ~step_back)
+
+@step
+def _exempt_way(
+    binding: Binding, move_link: I32, back: I32, space: Space, last_arc: int, state: int
+) -> tuple[int, int, int]:
+    """Retrace the way out. Returns as `_search_from_end` does."""
+    arcs, count, closed_move, closed_link = space.virtual_arcs, 0, NO_MOVE, -1
+    parent, is_last = ~last_arc, last_arc >= 0
+    while is_last or state >= 0:
+        if not is_last:
+            parent = space.marks[state].parent
+            state = -1 if parent < 0 else back[parent]
+        is_last = False
+        if parent < 0:
+            move, link = arcs[~parent].move, arcs[~parent].link
+            cost = _virtual_cost(binding, arcs, ~parent)
         else:
-            move, link = step_back, moves.link[step_back]
+            move, link = parent, move_link[parent]
             cost = _cost(binding, move, link, 0.0)
         if cost >= _CLOSED_COST:
             closed_move, closed_link = move, link
         elif cost > 0:
             count = _exempt(space, count, link)
-
-    # What lies nearer than the way out is shut in, and belongs to the end like its own link.
-    seeds = 0
-    for state in space.path[: passed if least < np.inf else 0]:
-        if space.marks[state].distance_s < least:
-            space.path[seeds] = state
-            seeds += 1
-    space.counters[0].stamp += 1
-    for state in space.path[:seeds]:
-        space.marks[state].stamp = space.counters[0].stamp
-    for at in starts:
-        if arcs[at].link < 0 or _is_local(binding, NO_MOVE, arcs[at].link):
-            seeds = _visit(space, seeds, arcs[at].state)
-            count = count if arcs[at].link < 0 else _exempt(space, count, arcs[at].link)
-    return _flood_local_roads(binding, moves, side, space, seeds, count), closed_move, closed_link
+    return count, closed_move, closed_link
 
 
 @loop

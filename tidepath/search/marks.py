@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import I32, I64
-from tidepath.compiled.jit import loop, step
+from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.compiled.pinning import pin
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import MANY, Options
@@ -50,6 +50,12 @@ def marks_for(traffic: Traffic, contracted: bool) -> Marks:
         codes = _CODES[rulebook]
     hierarchy = network.hierarchy
     return Marks(codes, hierarchy.options, hierarchy.graph.floor_s, np.zeros(1, np.int64))
+
+
+@step
+def expect_mark(marks: Marks, arc: int) -> None:
+    if len(marks.codes) > 0:
+        prefetch(marks.codes, 2 * arc)
 
 
 @step

@@ -57,6 +57,7 @@ def is_live(conditions: Conditions, link: int) -> bool:
 def expect_link(conditions: Conditions, link: int) -> None:
     """Start loading what it takes to drive the link."""
     prefetch(conditions.typical.points, conditions.typical.first[link])
+    prefetch(conditions.binding.link_marks, link)
     if len(conditions.curves.span) > 0 or len(conditions.first_incident) > 0:
         prefetch(conditions.curves.span, 2 * conditions.first_segment[link])
         prefetch(conditions.first_incident, conditions.first_segment[link])

@@ -8,13 +8,23 @@ import numpy as np
 from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, step
 from tidepath.compiled.pinning import pin
+from tidepath.core.bounds.chordal import DOWN, UP
+from tidepath.core.bounds.lowering import weights_and_lengths
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options, PointIndex
 from tidepath.core.landmarks import Landmarks, no_landmarks
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.search.costs import Costs, costs_for
-from tidepath.search.fastest.astar import Search, advance, begin, local_id_of
+from tidepath.search.fastest.astar import (
+    Bounds,
+    Search,
+    advance,
+    aim,
+    begin,
+    enter_core,
+    local_id_of,
+)
 from tidepath.search.fastest.phases import run_two_phases
 from tidepath.search.space import Space
 from tidepath.search.unpacking import unpack
@@ -26,14 +36,26 @@ from tidepath.search.virtual_arcs import (
     leaving_virtual_arcs,
     reaching_virtual_arcs,
 )
+from tidepath.search.window import (
+    LiveMetrics,
+    Window,
+    live_metrics,
+    on_floors,
+    true_span,
+    window_for,
+)
 
 Algorithm = Literal["tdcalt", "tdalt", "alt", "dijkstra"]
+
+# A trip's window is so many times its lower bound, and so much more.
+_WINDOW_FACTOR, _WINDOW_SPARE_S = 1.2, 180.0
 
 
 class Setup(NamedTuple):
     graph: Graph
     costs: Costs
     landmarks: Landmarks
+    metrics: LiveMetrics
     point_index: PointIndex
     options: Options
     link_floor_s: F32
@@ -52,6 +74,7 @@ def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
             graph.reversed() if backward else graph,
             costs_for(traffic, contracted, backward),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
+            live_metrics(traffic),
             network.hierarchy.point_index,
             network.hierarchy.options,
             network.roads.link_floor_s,
@@ -97,11 +120,47 @@ def find(
     starts, goals = range(0, left), range(left, reached)
     if search.costs.backward:
         starts, goals = goals, starts
-    begin(search, label, 1.0 if phased else k, starts, goals, range(reached, end))
-    if phased:
-        run_two_phases(search, label, k)
-    advance(search, 2**62, phased)
-    return _retrace(search, setup.options, label)
+    counters, directs = space.counters[0], range(reached, end)
+    counters.settled = 0
+    begin(search, label, starts, goals, directs)
+    bounds = _first_bounds(search, setup.metrics, label)
+    while True:
+        enter_core(search, bounds, 1.0 if phased else k)
+        if phased:
+            run_two_phases(search, bounds, label, k)
+        advance(search, bounds, 2**62, phased)
+        if counters.best <= bounds.window.last_label or counters.best == np.inf:
+            return _retrace(search, setup.options, label)
+        window = window_for(setup.metrics, label, counters.best - label + 1, search.costs.backward)
+        bounds = _bounds(setup.metrics, window, search.costs.backward)
+        begin(search, label, starts, goals, directs)
+        aim(search, bounds, label)
+
+
+@loop
+def _first_bounds(search: Search, metrics: LiveMetrics, label: float) -> Bounds:
+    """The bounds of a window that the trip is likely to end in, aimed at the goal.
+
+    Only floors can tell that there is no way at all.
+    """
+    backward = search.costs.backward
+    bounds = _bounds(metrics, on_floors(), backward)
+    span_s = aim(search, bounds, label)
+    if span_s == np.inf or metrics.stored.weights.size == 0 or not search.costs.contracted:
+        return bounds
+    for _ in range(2):
+        window = window_for(metrics, label, _WINDOW_FACTOR * span_s + _WINDOW_SPARE_S, backward)
+        bounds = _bounds(metrics, window, backward)
+        span_s = true_span(metrics.stored.clock, window, label, aim(search, bounds, label))
+    return bounds
+
+
+@step
+def _bounds(metrics: LiveMetrics, window: Window, backward: bool) -> Bounds:
+    stored, lowered, metric = metrics.stored, metrics.lowered, max(window.metric, 0)
+    weights, lengths = weights_and_lengths(stored, lowered, metric)
+    rising, falling = (lengths[DOWN], lengths[UP]) if backward else (lengths[UP], lengths[DOWN])
+    return Bounds(window, stored, weights, rising, falling)
 
 
 @step
