@@ -71,11 +71,14 @@ class Vehicle:
 
 
 CAR = Vehicle()
+# As a request over HTTP has them.
+_NONE_GIVEN = dict.fromkeys(Size._fields) | {"vehicle": "car", "hazmat": False, "avoid": []}
+_NONE_GIVEN["avoid_areas"] = None
 
 
 def vehicle_for(options: VehicleOptions) -> Vehicle:
     """A size that is left out is the usual one of the kind. `avoid_areas` is GeoJSON."""
-    if not options:
+    if not options or options == _NONE_GIVEN:
         return CAR
     for name in options.keys() - VehicleOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")

@@ -11,6 +11,7 @@ from tidepath.network.places import Place
 from tidepath.planning.digraph import SOURCE, TARGET, digraph, shortest_path, through, within
 from tidepath.queries.routes.trips import check_search, no_route
 from tidepath.router import Router
+from tidepath.search.fastest import Outcome
 from tidepath.search.regions.two_phases import direct_parts, trip_ends, whole_moves
 from tidepath.studies.regions.clusters import greatest_times
 
@@ -44,7 +45,7 @@ def trip_region(router: Router, origin: Place, destination: Place, k: float = 1)
 
     slow_s = times(greatest_times(network))
     if not len(safest := shortest_path(graph, slow_s)):
-        raise no_route(router.typical, start, end, cut_off=False)
+        raise no_route(router.typical, start, end, Outcome(None, 0))
     greatest_s, over_s = slow_s[safest].sum(), through(graph, times(network.roads.link_floor_s))
     least_s = np.full(network.roads.link_count, np.inf)
     np.minimum.at(least_s, parts["link"], over_s)
