@@ -78,7 +78,7 @@ def core_arcs(network):
 @pytest.mark.parametrize("now", MOMENTS)
 def test_no_arc_is_ever_faster_than_its_weight(now):
     rng, model = random.Random(now), city(now)
-    router, shares = model.router(Limits(expansion=1)), []
+    router, shares = model.router(Limits(hops=3)), []
     for step in range(4):
         traffic = router.apply(live_step(model, rng, now), now) if step else router.traffic
         metrics = live_metrics(traffic)
@@ -86,7 +86,7 @@ def test_no_arc_is_ever_faster_than_its_weight(now):
         for _ in range(40):
             start, span_s = now + rng.uniform(-3000, 8000), rng.choice([900, 3000, 20_000])
             window = window_for(metrics, start, span_s, False)
-            weights, _ = weights_and_lengths(metrics.stored, metrics.lowered, window.metric)
+            weights, _ = weights_and_lengths.py_func(metrics.stored, metrics.lowered, window.metric)
             for arc in rng.sample(range(len(weights)), 25):
                 leave = start + rng.uniform(0, span_s)
                 if (arrive := timetable.arrival(traffic.shortcuts, arc, leave)) <= start + span_s:
@@ -102,14 +102,14 @@ def test_no_arc_is_ever_faster_than_its_weight(now):
 @pytest.mark.parametrize("seed", range(3))
 def test_potentials_are_the_distances_in_their_metric(seed):
     rng, model = random.Random(seed), city(seed)
-    router, now = model.router(Limits(expansion=seed / 2)), MOMENTS[0]
+    router, now = model.router(Limits(hops=1 + seed)), MOMENTS[0]
     for _ in range(3):
         traffic = router.apply(live_step(model, rng, now), now)
     stored, (tail, head) = router.network.metrics, core_arcs(router.network)
     size = len(stored.chordal.rank)
     found = potentials.new_potentials(size)
     for metric in range(len(stored.weights)):
-        weights, lengths = weights_and_lengths(stored, traffic.lowered, metric)
+        weights, lengths = weights_and_lengths.py_func(stored, traffic.lowered, metric)
         graph = csr_array((weights.astype(float), (tail, head)), (size, size))
         for way, rising, falling in ((graph.T, UP, DOWN), (graph, DOWN, UP)):
             goals = {state: rng.randrange(500) for state in rng.sample(range(size), 3)}
@@ -126,7 +126,7 @@ def test_potentials_are_the_distances_in_their_metric(seed):
 @pytest.mark.parametrize("now", MOMENTS[:2])
 def test_routes_equal_a_plain_dijkstra_under_live_traffic(now):
     rng, model = random.Random(now), city(now)
-    router = model.router(Limits(expansion=1))
+    router = model.router(Limits(hops=3))
     for _ in range(4):
         for _ in range(8):
             ends = rng.sample(range(model.node_count), 2)
@@ -139,7 +139,7 @@ def test_routes_equal_a_plain_dijkstra_under_live_traffic(now):
 @pytest.mark.parametrize("when", ["depart_at", "arrive_by"])
 def test_routes_and_matrices_equal_dijkstra_across_seams(now, when):
     rng, model = random.Random(now), city(now)
-    router = model.router(Limits(expansion=1))
+    router = model.router(Limits(hops=3))
     for _ in range(3):
         places, time = rng.sample(range(model.node_count), 10), {when: now + rng.randint(0, 3000)}
         matrix = router.matrix(places[:5], places[5:], **time)
