@@ -1,10 +1,12 @@
 """Prometheus metrics, in a registry per app."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, Metric, UnknownMetricFamily
+from prometheus_client.registry import Collector
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
@@ -26,3 +28,19 @@ class Metrics:
         """Offer `tidepath_NAME`, which is read at each scrape. None is unknown."""
         gauge = Gauge(f"tidepath_{name}", meaning, registry=self.registry)
         gauge.set_function(lambda: math.nan if (value := read()) is None else value)
+
+    def counter(
+        self, name: str, meaning: str, read: Callable[[], float], also_bare: bool = False
+    ) -> None:
+        """Offer `tidepath_NAME_total`. `also_bare` keeps a name that was released without it."""
+        self.registry.register(_Counter(f"tidepath_{name}", meaning, read, also_bare))
+
+
+class _Counter(Collector):
+    def __init__(self, name: str, meaning: str, read: Callable[[], float], also_bare: bool) -> None:
+        self._name, self._meaning, self._read, self._also_bare = name, meaning, read, also_bare
+
+    def collect(self) -> Iterator[Metric]:
+        yield CounterMetricFamily(self._name, self._meaning, value := self._read())
+        if self._also_bare:
+            yield UnknownMetricFamily(self._name, f"The same as {self._name}_total.", value)

@@ -11,6 +11,7 @@ from .problems import problem
 
 MOST_URL_BYTES = 65_535  # what httptools can parse
 _MOST_HEAD_BYTES = 2 * MOST_URL_BYTES
+_MOST_UNSENT_BYTES = 256 << 20
 _TICK_S, _MOST_TICKS = 5.0, 6  # for a whole head, and for a pause in a body
 
 
@@ -48,6 +49,7 @@ class _JoinedWrites:
 class Protocol(HttpToolsProtocol):
     _head_bytes: int | None = None  # read so far; None outside a request's head
     _ticks: int | None = 0  # spent waiting for the client; None between requests
+    _unsent = 0  # bytes, at the last tick
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(cast(asyncio.Transport, _JoinedWrites(transport)))
@@ -79,10 +81,20 @@ class Protocol(HttpToolsProtocol):
     def _tick(self) -> None:
         """One timer a connection costs less than one a request."""
         self._timer = self.loop.call_later(_TICK_S, self._tick)
-        if self._ticks is not None and not self.flow.read_paused:
+        if self._is_hoarding():
+            self.transport.abort()
+        elif self._ticks is not None and not self.flow.read_paused:
             self._ticks += 1
             if self._ticks > _MOST_TICKS:
                 self._refuse(408, "request_timeout", "the request came too slowly")
+
+    def _is_hoarding(self) -> bool:
+        """Whether this client leaves its answer unread, while such answers fill the memory."""
+        was_waiting, self._unsent = self._unsent > 0, self.transport.get_write_buffer_size()
+        if not (was_waiting and self._unsent):
+            return False
+        unsent = (one.transport.get_write_buffer_size() for one in self.connections)
+        return sum(unsent) > _MOST_UNSENT_BYTES
 
     def data_received(self, data: bytes) -> None:
         while data and not self.transport.is_closing():

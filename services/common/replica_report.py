@@ -17,6 +17,9 @@ class ReplicaReport(BaseModel):
         default=None, description="Since the newest update that it serves."
     )
     redis_connected: bool | None = None
+    build_alert: str | None = Field(
+        default=None, description="What is wrong with the build in the network's folder."
+    )
     monitor_port: int | None = Field(
         default=None, description="Where it tells its status over plain TCP."
     )

@@ -48,6 +48,10 @@ class _FleetMetrics(Collector):
         if (fleet := self._survey.latest) is None:
             return
         yield GaugeMetricFamily("tidepath_fleet_alerts", "Things wrong.", len(fleet.alerts))
+        alerts = GaugeMetricFamily("tidepath_alert", "Each thing wrong.", labels=["text"])
+        for text in fleet.alerts:
+            alerts.add_metric([text], 1)
+        yield alerts
         answers = {replica.name: replica.status != "KO" for replica in fleet.replicas}
         lags = {replica.name: replica.lag_s for replica in fleet.replicas}
         ages = {feed.name: feed.age_s for feed in fleet.feeds}

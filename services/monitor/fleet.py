@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Literal, cast
 
 import httpx
@@ -10,15 +11,18 @@ from pydantic import BaseModel, Field
 from redis import Redis
 
 from tidepath.errors import TidepathError
-from tidepath.traffic.log.presence import read_feeds, read_replicas
+from tidepath.traffic.log.presence import FORGOTTEN_S, read_alerts, read_feeds, read_replicas
 from tidepath.traffic.log.store import TrafficLog
 
+from ..common.disk import disk_alerts
 from ..common.ports import Server
 from ..common.replica_report import ReplicaReport, Status
 
 Answers = Literal["OK", "KO"]
 
 _LAG_ALERT_S = 30.0
+_MIXED_ALERT_S = 60.0
+_LOSS_ALERT_S = 3600.0
 
 
 class ReplicaState(ReplicaReport):
@@ -60,6 +64,9 @@ class _Stored(BaseModel):
     age_s: float | None = None
     replicas: list[ReplicaState] = []
     feeds: list[FeedState] = []
+    build_id: str | None = None
+    lacks_traffic: bool = False  # parts of the log are gone, or a replica offers what it lacks
+    alerts: list[str] = []  # the updater's
 
 
 class Survey:
@@ -75,9 +82,15 @@ class Survey:
         replicas: Sequence[Server],
         updater: Server | None,
         stale_feed_s: float,
+        disk: Path | None = None,
+        forget_s: float = FORGOTTEN_S,
+        least_replicas: int = 1,
     ) -> None:
         self._http, self._redis, self._replicas, self._updater = http, redis, replicas, updater
-        self._stale_feed_s = stale_feed_s
+        self._stale_feed_s, self._disk = stale_feed_s, disk
+        self._forget_s, self._least_replicas = forget_s, least_replicas
+        self._mixed_since: float | None = None
+        self._highest_version, self._highest_at = 0, 0.0  # in the log, and when it was last there
         self._behind_since: dict[tuple[str, int | None], float] = {}
         self._asking = asyncio.Lock()
         self._asked_at = 0.0
@@ -112,7 +125,13 @@ class Survey:
             feeds=stored.feeds,
             alerts=[],
         )
-        fleet.alerts += self._alerts(fleet)
+        alerts = [
+            *disk_alerts(self._disk),
+            *self._alerts(fleet),
+            *self._build_alerts(fleet, stored),
+            *self._log_alerts(stored),
+        ]
+        fleet.alerts += dict.fromkeys(alerts)
         return fleet
 
     async def _ask_replica(self, server: Server) -> ReplicaState:
@@ -136,8 +155,9 @@ class Survey:
         if self._redis is None:
             return _Stored()
         try:
-            head, feeds = TrafficLog(self._redis).head(), read_feeds(self._redis)
-            beats = read_replicas(self._redis)
+            head, is_whole, has_offers = TrafficLog(self._redis).inspect()
+            feeds, alerts = read_feeds(self._redis), read_alerts(self._redis)
+            beats = [] if self._replicas else read_replicas(self._redis, self._forget_s)
         except TidepathError as error:
             return _Stored(redis=RedisState(status="KO", reason=str(error)))
         replicas = [
@@ -156,6 +176,9 @@ class Survey:
             age_s=round(max(0, time.time() - head.written_s), 3) if head else None,
             replicas=replicas,
             feeds=[FeedState.model_validate(feed, from_attributes=True) for feed in feeds],
+            build_id=head and head.build_id,
+            lacks_traffic=has_offers or (head is not None and not is_whole),
+            alerts=alerts,
         )
 
     def _set_lags(self, replicas: list[ReplicaState], version: int) -> None:
@@ -170,10 +193,36 @@ class Survey:
                 self._behind_since[key] = known.get(key, now)
                 replica.lag_s = round(now - self._behind_since[key], 1)
 
+    def _build_alerts(self, fleet: Fleet, stored: _Stored) -> Iterator[str]:
+        serving = [replica for replica in fleet.replicas if replica.status != "KO"]
+        yield from (replica.build_alert for replica in serving if replica.build_alert)
+        builds = {replica.build_id for replica in serving}
+        is_mixed = len((builds | {stored.build_id}) - {None}) > 1
+        self._mixed_since = (self._mixed_since or time.monotonic()) if is_mixed else None
+        if self._mixed_since and time.monotonic() - self._mixed_since > _MIXED_ALERT_S:
+            yield (
+                "replicas serve different builds"
+                if len(builds) > 1
+                else ("replicas serve another build than the updater")
+            )
+
+    def _log_alerts(self, stored: _Stored) -> Iterator[str]:
+        """Whoever restores traffic goes on from its version, so a lower one means that none has."""
+        if stored.redis is None or stored.redis.status == "KO":
+            return
+        now = time.monotonic()
+        if stored.version >= self._highest_version or now - self._highest_at > _LOSS_ALERT_S:
+            self._highest_version, self._highest_at = stored.version, now
+        if stored.lacks_traffic or stored.version < self._highest_version:
+            yield "Redis has lost live traffic"
+        yield from stored.alerts
+
     def _alerts(self, fleet: Fleet) -> Iterator[str]:
         """They hold no figure that moves, so that a lasting fault is one change."""
         if fleet.status == "KO":
             yield "no replica can answer"
+        elif sum(replica.status != "KO" for replica in fleet.replicas) < self._least_replicas:
+            yield f"fewer than {self._least_replicas} replicas can answer"
         for replica in fleet.replicas:
             if replica.status == "KO":
                 yield f"{replica.name} is KO"

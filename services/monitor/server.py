@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import httpx
 
@@ -29,6 +30,9 @@ class Settings:
     updater: str | None
     webhook: str | None
     stale_feed_s: float
+    disk: Path | None
+    forget_replica_s: float
+    min_replicas: int
     log_level: str
 
 
@@ -45,6 +49,9 @@ def serve(settings: Settings) -> None:
         [Server.parse(text) for text in settings.replica or ()],
         Server.parse(settings.updater) if settings.updater else None,
         settings.stale_feed_s,
+        settings.disk,
+        settings.forget_replica_s,
+        settings.min_replicas,
     )
     listener = listen(settings.host, settings.port)
     start_logging("monitor", settings.log_level)

@@ -24,13 +24,15 @@ from .replica.engine import Engine
 from .replica.lifecycle import Replica
 from .replica.monitor_port import start_monitor_port
 from .replica.settings import Settings
+from .replica.thaw import WaitAfterThaw
 
 _log = logging.getLogger(__name__)
 
 
 def serve(settings: Settings) -> None:
     tune_heap()
-    read_build_id(settings.folder)  # refuses a folder with no network before anything starts
+    if not settings.keep:
+        read_build_id(settings.folder)  # refuses a folder with no network before anything starts
     base_map = read_base_map(settings.base_map, settings.base_map_credit)
     listener = listen(settings.host, settings.port)
     monitor = listen(settings.host, settings.monitor_port, "--monitor-port")
@@ -47,6 +49,7 @@ def serve(settings: Settings) -> None:
         yield
 
     app = create_app(engine, lifespan, base_map)
+    app.add_middleware(WaitAfterThaw, replica.is_stale)
 
     @app.get("/v1/replica", tags=["Status"], responses=problem_responses(422))
     async def get_replica(_: Annotated[Fields, Query()]) -> ReplicaReport:
@@ -68,12 +71,14 @@ def _add_metrics(metrics: Metrics, replica: Replica, engine: Engine) -> None:
         "traffic_version": ("The version being served.", lambda: replica.report().traffic_version),
         "traffic_age_seconds": ("The age of that version.", lambda: replica.report().traffic_age_s),
         "redis_connected": ("Whether Redis answers.", lambda: replica.report().redis_connected),
-        "turns_taken": (
-            "Updates made while UP.",
-            lambda: replica.rota.taken if replica.rota else 0,
-        ),
         "short_queries": ("Short queries running or queued.", lambda: len(engine.short.pending)),
         "long_queries": ("Long queries running or queued.", lambda: len(engine.long.pending)),
     }
     for name, (meaning, read) in gauges.items():
         metrics.gauge(name, meaning, read)
+    metrics.counter(
+        "turns_taken",
+        "Updates made while UP.",
+        lambda: replica.rota.taken if replica.rota else 0,
+        also_bare=True,
+    )

@@ -8,7 +8,7 @@ from tidepath.traffic.feeds.bodies import MOST_BYTES
 from tidepath.traffic.updater import Updater
 
 from ..common.service import add_status, create_service
-from . import feeds, incidents, observations, probes
+from . import backup, feeds, incidents, observations, probes
 from .writes import Desk
 
 _MODULES = (
@@ -16,6 +16,7 @@ _MODULES = (
     feeds,
     probes,
     incidents,
+    backup,
 )
 
 
@@ -33,6 +34,10 @@ def create_app(updater: Updater, token: str, is_healthy: Callable[[], bool]) -> 
     gauge("traffic_version", "The newest version of live traffic.", lambda: updater.version)
     gauge("updater_healthy", "Whether writes can be taken.", is_healthy)
     gauge("writes_under_way", "Writes that are queued, running or waiting.", lambda: desk.writes)
+    gauge("writes_durable", "Whether Redis confirms them on disk.", lambda: updater.log.is_durable)
+    app.state.metrics.counter(
+        "traffic_losses", "Times that Redis had lost traffic.", lambda: updater.keeper.losses
+    )
 
     async def status() -> str:
         """`OK` while writes can be taken, else `KO` with status 503."""

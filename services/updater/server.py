@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -19,6 +19,8 @@ from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
 
+from ..common.builds import Builds
+from ..common.disk import check_room
 from ..common.logs import start_logging
 from ..common.memory import tune_heap
 from ..common.ports import listen
@@ -40,6 +42,8 @@ class Settings:
     redis_url: str | None = field(repr=False)
     token: str | None = field(repr=False)
     state: Path | None
+    keep: Sequence[Path] | None
+    disk: Path | None
     feeds: Path | None
     simulate: bool
     threshold: float
@@ -53,22 +57,26 @@ def serve(settings: Settings) -> None:
     listener = listen(settings.host, settings.port)
     start_logging("updater", settings.log_level)
     sources = read_sources(settings.feeds) if settings.feeds else {}
-    network = open_network(settings.folder)
+    builds = Builds(settings.folder, settings.keep)
+    network = open_network(builds.newest().folder)
     state = settings.state or settings.folder / "state"
     token = _token(settings.token, state / "token")
     with ExitStack() as stack:
-        redis, url = None, settings.redis_url
+        redis, url, disk = None, settings.redis_url, settings.disk
         if not url:
             redis = stack.enter_context(EmbeddedRedis(state / "redis"))
-            url = redis.url
+            url, disk = redis.url, redis.folder
             _log.info("started Redis; give query servers its URL", extra={"redis_url": url})
         archive = settings.archive and Archive(settings.archive, 1e6 * settings.archive_mb)
-        log = TrafficLog(stack.enter_context(connect(url)))
+        log = TrafficLog(
+            stack.enter_context(connect(url)), partial(check_room, disk) if disk else None
+        )
         updater = Updater(
             network, log, settings.threshold, on_observed=archive.add if archive else None
         )
+        del network  # or its file would keep its room on the disk after a new build
         warm_up(updater.live)
-        upkeep = Upkeep(updater, settings.folder, redis)
+        upkeep = Upkeep(updater, builds, redis, disk)
         upkeep.once()
         unlist_other_feeds(updater, sources)
         stopping = threading.Event()

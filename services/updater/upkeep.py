@@ -2,29 +2,37 @@
 
 import logging
 import threading
-import time
+from contextlib import suppress
 from pathlib import Path
 
-from tidepath.core.storage import open_network, read_build_id
-from tidepath.errors import FileError, TidepathError
+from tidepath.core.storage import open_network
+from tidepath.errors import FileError, TidepathError, UnavailableError
 from tidepath.traffic.log.embedded import EmbeddedRedis
+from tidepath.traffic.log.presence import publish_alerts
 from tidepath.traffic.updater import Updater
 
+from ..common.builds import Builds
+from ..common.disk import disk_alerts
 from ..common.memory import release_memory
 
 _EVERY_S = 0.5
-_RETRY_BUILD_S = 5.0  # a cut copy and the whole one that follows it have the same id
 
 _log = logging.getLogger(__name__)
 
 
 class Upkeep:
-    """Tends the log, moves to a new build in the folder, and restarts an embedded Redis."""
+    """Tends the log, moves to a new build, restarts an embedded Redis, and publishes alerts."""
 
-    def __init__(self, updater: Updater, folder: Path, redis: EmbeddedRedis | None) -> None:
-        self._updater, self._folder, self._redis = updater, folder, redis
+    def __init__(
+        self,
+        updater: Updater,
+        builds: Builds,
+        redis: EmbeddedRedis | None,
+        disk: Path | None = None,
+    ) -> None:
+        self._updater, self._builds, self._redis, self._disk = updater, builds, redis, disk
         self._trouble: str | None = "starting"
-        self._refused_build, self._retry_at = "", 0.0
+        self._build_alert: str | None = None
 
     def is_healthy(self) -> bool:
         return self._trouble is None
@@ -38,6 +46,8 @@ class Upkeep:
         try:
             if self._redis:
                 self._redis.ensure_running()
+            self._updater.attendance.watch()
+            self._updater.log.check_room(0)
             self._notice_new_build()
             self._updater.tend()
         except Exception as error:
@@ -49,15 +59,14 @@ class Upkeep:
             if self._trouble:
                 _log.info("taking writes", extra={"traffic_version": self._updater.version})
             self._trouble = None
+        alerts = [*disk_alerts(self._disk), self._builds.alert, *self._updater.keeper.alerts]
+        with suppress(UnavailableError):
+            publish_alerts(self._updater.log.client, list(filter(None, alerts)))
 
     def _notice_new_build(self) -> None:
-        build = ""
-        try:
-            build = read_build_id(self._folder)
-            is_due = build != self._refused_build or time.monotonic() >= self._retry_at
-            if is_due and build != self._updater.live.network.build_id:
-                self._updater.adopt(open_network(self._folder))
-        except FileError as error:
-            if build != self._refused_build:
-                _log.warning("keeping the build in use: %s", error)
-            self._refused_build, self._retry_at = build, time.monotonic() + _RETRY_BUILD_S
+        with suppress(FileError):
+            if (build := self._builds.newest()).id != self._updater.live.network.build_id:
+                self._updater.adopt(open_network(build.folder))
+        if self._builds.alert not in (None, self._build_alert):
+            _log.warning(self._builds.alert)
+        self._build_alert = self._builds.alert

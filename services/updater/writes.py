@@ -18,7 +18,6 @@ from pydantic import Field
 from tidepath.errors import LimitError, UnavailableError
 from tidepath.traffic.feeds.bodies import MOST_BYTES
 from tidepath.traffic.feeds.published import FeedReader
-from tidepath.traffic.log.presence import replicas_behind
 from tidepath.traffic.updater import Updater
 
 from ..common.problems import Fields, problem_responses
@@ -115,7 +114,7 @@ async def _wait_until_served(updater: Updater, version: int) -> list[str]:
     started, behind = time.monotonic(), ["redis"]
     while (waited_s := time.monotonic() - started) < LONGEST_WAIT_S:
         with suppress(UnavailableError):  # the write is durable all the same
-            behind = await to_thread.run_sync(replicas_behind, updater.log.client, version)
+            behind = await to_thread.run_sync(updater.attendance.behind, version)
             if not behind:
                 break
         await asyncio.sleep(min(0.002 + waited_s / 20, 0.1))

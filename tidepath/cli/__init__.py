@@ -10,6 +10,7 @@ import typer
 from tidepath.cli import (
     assign,
     audit,
+    backup,
     build,
     departures,
     feed,
@@ -42,6 +43,8 @@ app.command()(match.match)
 app.command(cls=ServiceCommand)(query.query)
 app.command(cls=ServiceCommand)(updater.updater)
 app.command(cls=ServiceCommand)(monitor.monitor)
+app.command("export", cls=ServiceCommand)(backup.export_traffic)
+app.command("import", cls=ServiceCommand)(backup.import_traffic)
 app.command()(feed.feed)
 app.command()(learn.learn)
 app.command()(learn.evaluate)

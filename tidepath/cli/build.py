@@ -51,14 +51,31 @@ def build(
     landmarks: Annotated[
         int, panel_option("Contraction", "N", "Landmarks on the core.")
     ] = _LIMITS.landmarks,
+    at_start: Annotated[
+        bool,
+        typer.Option(
+            "--at-start",
+            help="For a job that runs at each start: keep a map that has replaced this one in DIR.",
+        ),
+    ] = False,
+    overrule: Annotated[
+        bool,
+        typer.Option("--replace", envvar="TIDEPATH_REPLACE", help="With --at-start: build anyway."),
+    ] = False,
 ) -> None:
     """Prepare a road network for routing."""
     from tidepath import build as builder
+    from tidepath.cli.start_build import build_at_start
 
     started = time.monotonic()
     settings = replace(settings, limits=Limits(expansion, hops, breakpoints, landmarks))
     with shown_progress() as progress:
-        network = builder.build(source, out, settings, progress, say)
+        if not at_start:
+            network = builder.build(source, out, settings, progress, say)
+        elif built := build_at_start(source, out, settings, progress, replace=overrule):
+            network = built
+        else:
+            return
     say(f"Built {network.name} into {out} in {time.monotonic() - started:.1f} s.")
     say_facts(_summary(network, out))
     if network.traffic_origin == "free_flow":

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from tidepath.cli.serving import (
+    DiskOption,
     HostOption,
     LogLevelOption,
     PortOption,
@@ -32,6 +33,14 @@ def monitor(
     stale_feed_s: Annotated[
         float, typer.Option(min=0, help="A feed that is silent for longer raises an alert.")
     ] = 900,
+    disk: DiskOption = None,
+    forget_replica_s: Annotated[
+        float,
+        typer.Option(min=5, max=3600, help="An unlisted replica that is silent longer is gone."),
+    ] = 3600,
+    min_replicas: Annotated[
+        int, typer.Option(min=1, help="Fewer that can answer raise an alert.")
+    ] = 1,
     log_level: LogLevelOption = "info",
 ) -> None:
     """Watch the query servers, the traffic log and the feeds."""

@@ -8,6 +8,7 @@ from tidepath.cli.serving import (
     BaseMapCreditOption,
     BaseMapOption,
     HostOption,
+    KeepOption,
     LogLevelOption,
     NetworkArgument,
     PortOption,
@@ -42,6 +43,7 @@ def query(
     ] = 200,
     base_map: BaseMapOption = None,
     base_map_credit: BaseMapCreditOption = "",
+    keep: KeepOption = None,
     log_level: LogLevelOption = "info",
 ) -> None:
     """Run one query server. Without a Redis URL it serves typical traffic alone."""

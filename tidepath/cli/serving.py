@@ -25,6 +25,17 @@ BaseMapCreditOption = Annotated[str, typer.Option(help="The credit that the base
 RedisUrlOption = Annotated[
     str | None, typer.Option(metavar="URL", help="The Redis that holds the traffic log.")
 ]
+KeepOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="DIR",
+        help="Copy each sound build here, and serve the copy. Further ones hold spare copies.",
+    ),
+]
+DiskOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", exists=True, help="A folder on Redis's disk, to watch for room."),
+]
 ArchiveOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Keep the observations here, for `tidepath fit`.")
 ]

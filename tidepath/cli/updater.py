@@ -9,7 +9,9 @@ from tidepath.cli.serving import (
     ARCHIVE_MB,
     ArchiveOption,
     ArchiveSizeOption,
+    DiskOption,
     HostOption,
+    KeepOption,
     LogLevelOption,
     NetworkArgument,
     PortOption,
@@ -47,6 +49,8 @@ def updater(
     ] = 0.05,
     archive: ArchiveOption = None,
     archive_mb: ArchiveSizeOption = ARCHIVE_MB,
+    keep: KeepOption = None,
+    disk: DiskOption = None,
     log_level: LogLevelOption = "info",
 ) -> None:
     """Take traffic feeds and incidents, and pass them on to the query servers."""

@@ -6,10 +6,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 
 from tidepath.core.network import Network
-from tidepath.errors import FileError, UnavailableError
+from tidepath.errors import UnavailableError
 from tidepath.traffic.live.incidents import (
     IncidentRequest,
     by_links,
@@ -24,20 +24,28 @@ from tidepath.traffic.live.snapshots import Delivery, IncidentCounts, Snapshot
 from tidepath.traffic.live.state import Outcomes, TrafficState
 from tidepath.traffic.live.updates import Update
 from tidepath.traffic.log import presence
-from tidepath.traffic.log.entries import Mark, encode
-from tidepath.traffic.log.store import Head, TrafficLog
+from tidepath.traffic.log.clock import STEP_S, CautiousClock
+from tidepath.traffic.log.entries import Entry, Mark
+from tidepath.traffic.log.keeper import Keeper
+from tidepath.traffic.log.store import TrafficLog
 
 Read = Callable[[LiveNetwork, float], Reading]
 
 DEFAULT_FEED = "default"
-SNAPSHOT_ENTRIES = 256  # a snapshot is due after this many entries,
-_SNAPSHOT_BYTES = 1 << 20  # or after entries of twice the last one's size and this much
+SNAPSHOT_ENTRIES = 256  # a snapshot is due after this many entries
 _EXPIRY_S = 60.0
 _TURN_S = 20.0  # the longest wait for earlier writes
 _ATTEMPTS = 30
-_BUILDS_REMEMBERED = 8
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Imported:
+    traffic_version: int
+    segments: int  # whose observations were taken
+    incidents: int
+    set_aside: int  # further incidents, whose roads this build lacks
 
 
 class Updater:
@@ -56,15 +64,19 @@ class Updater:
     ) -> None:
         self._on_observed = on_observed
         self.live, self.log, self.clock = LiveNetwork(network), log, clock
-        self.state = TrafficState(network, threshold)
-        self._mark: Mark | None = None  # the place in the log that `state` reflects
-        self._snapshot_bytes = self._bytes_since = self._entries_since = 0
-        self._expired_s = clock()
+        self.keeper = Keeper(TrafficState(network, threshold), log, clock)
+        self.attendance = presence.Attendance(log.client)
+        self._expiry_clock = CautiousClock() if clock is time.time else clock
+        self._expired_s = self._expiry_clock()
         self._writing = threading.Lock()
 
     @property
+    def state(self) -> TrafficState:
+        return self.keeper.state
+
+    @property
     def version(self) -> int:
-        return self._mark.version if self._mark else 0
+        return self.keeper.mark.version if self.keeper.mark else 0
 
     def loaded_state(self) -> TrafficState:
         """The state for reading: at the head of the log, or as last known while Redis is away."""
@@ -72,9 +84,9 @@ class Updater:
             if not self._writing.locked():
                 self._write(lambda _: Update())
         except UnavailableError:
-            if self._mark is None:
+            if self.keeper.mark is None:
                 raise
-        if self._mark is None:
+        if self.keeper.mark is None:
             raise UnavailableError("the traffic log is still being read")
         return self.state
 
@@ -166,19 +178,41 @@ class Updater:
             self.live = LiveNetwork(network)
         self._write(lambda _: Update())
 
+    def export(self) -> bytes:
+        """All live traffic and incidents, as a snapshot. Without Redis, as last known."""
+        self.loaded_state()
+        with self._turn():
+            assert self.keeper.mark
+            return self.keeper.snapshot(self.keeper.mark)
+
+    def take_in(self, exported: bytes) -> Imported:
+        """Add what an export has, of any build. What is newer here stays."""
+        entry, update = Entry(exported, "the export"), Update()
+
+        def plan(state: TrafficState) -> Update:
+            nonlocal update
+            return (update := state.absorb(entry.update(state.network), self.clock()))
+
+        version = self._write(plan)
+        with self._turn():
+            self.keeper.latest_s = max(self.keeper.latest_s, entry.mark.written_s)
+        new = [one for one in update.incidents.values() if one and one.notice]
+        aside = sum(one.is_set_aside for one in new)
+        return Imported(version, len(update.points.segments), len(new) - aside, aside)
+
     def tend(self) -> None:
         """Catch up, drop what has expired and trim the log. Call this every second."""
-        if self._mark is not None:
-            presence.publish_updater(self.log.client, self._mark.builds[0])
+        if mark := self.keeper.mark:
+            presence.publish_updater(self.log.client, mark.builds[0])
         if self._writing.locked():
             return
-        if self.clock() - self._expired_s < _EXPIRY_S:
+        if abs((now := self._expiry_clock()) - self._expired_s) < _EXPIRY_S:
             self._write(lambda _: Update())
         else:
-            self._write(lambda state: state.expire(self.clock()))
-            self._expired_s = self.clock()
+            self._write(lambda state: state.expire(now))
+            self._expired_s = now
         with self._turn():
-            self._compact(slack=1)
+            self.keeper.compact(SNAPSHOT_ENTRIES, slack=1)
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -192,92 +226,23 @@ class Updater:
     def _write(self, plan: Callable[[TrafficState], Update]) -> int:
         with self._turn():
             for attempt in range(_ATTEMPTS):
-                if (last := self._catch_up()) is not None:
+                last = self.keeper.catch_up(self.live.network)
+                if last and (last := self._redate(last)):
                     if (update := plan(self.state)).is_empty:
                         return last.version
-                    mark = last.following(self.clock())
-                    stored = encode(mark, update, self.state.network.roads)
-                    if self.log.append(mark, stored):
-                        self._advance(mark, update, len(stored))
-                        with suppress(UnavailableError):
-                            self._compact(slack=4)  # `tend` does it sooner, if it gets a turn
+                    if mark := self.keeper.append(last, update):
+                        with suppress(UnavailableError):  # `tend` does it sooner, given a turn
+                            self.keeper.compact(SNAPSHOT_ENTRIES, slack=4)
                         return mark.version
                 time.sleep(random.uniform(0, 0.005 * attempt))
         raise UnavailableError("other updaters keep the traffic log busy; try again")
 
-    def _advance(self, mark: Mark, update: Update, size_bytes: int) -> None:
-        self.state.apply(update)
-        self._mark = mark
-        self._bytes_since += size_bytes
-        self._entries_since += 1
-
-    def _catch_up(self) -> Mark | None:
-        """Bring `state` to the head of a log of this build. None if another writer came between."""
-        try:
-            head, mark, network = self.log.head(), self._mark, self.live.network
-            if head is None or (mark and _has_lost(head, mark)):
-                if mark:
-                    logger.warning("Redis has lost traffic; restoring version %d", mark.version)
-                return self._restart(head, mark, self.state)
-            if mark and head.stamp == mark.stamp and self.state.network is network:
-                return mark
-            is_ours = head.build_id in (network.build_id, mark and mark.builds[0])
-            if not is_ours and presence.has_updater(self.log.client, head.build_id):
-                raise UnavailableError(
-                    f"another updater keeps the traffic log, for build {head.build_id}; "
-                    f"this one has {network.build_id}"
-                )
-            return self._read(head)
-        except FileError as error:
-            raise UnavailableError(str(error)) from error
-
-    def _read(self, head: Head) -> Mark | None:
-        network = self.live.network
-        is_current = self.state.network is network and head.build_id == network.build_id
-        entries, is_fresh = self.log.read(self._mark if is_current else None)
-        if not is_fresh:
-            for entry in entries:
-                self._advance(entry.mark, entry.update(network), entry.size_bytes)
-            return self._mark if entries else None
-        state, mark = TrafficState(network, self.state.threshold), entries[-1].mark
-        for entry in entries:
-            state.apply(entry.update(network))
-        if mark.builds[0] != network.build_id:
-            logger.info("carrying traffic from build %s to %s", mark.builds[0], network.build_id)
-            if mark.stamp != head.stamp:
-                return None
-            state = state.refitted(self.clock())
-            if aside := state.set_aside():
-                message = "incidents are set aside until a build has their roads again"
-                logger.warning(message, extra={"count": len(aside), "ids": aside[:100]})
-            return self._restart(head, mark, state)
-        self.state, self._mark = state, mark
-        self._snapshot_bytes, self._entries_since = entries[0].size_bytes, len(entries) - 1
-        self._bytes_since = sum(entry.size_bytes for entry in entries[1:])
+    def _redate(self, last: Mark) -> Mark | None:
+        """If the clock has gone back, bring what has arrived "in the future" back with it."""
+        if (now := self.clock()) > self.keeper.latest_s - STEP_S:
+            return last
+        update = self.state.redated(now)
+        if mark := last if update.is_empty else self.keeper.append(last, update):
+            logger.warning("the clock has gone back", extra={"by_s": self.keeper.latest_s - now})
+            self.keeper.latest_s = now
         return mark
-
-    def _restart(self, head: Head | None, last: Mark | None, state: TrafficState) -> Mark | None:
-        """Make a log that holds only `state`, as the version after `last`."""
-        build = state.network.build_id
-        mark = (last or Mark(-1, "", "", (), 0.0)).following(self.clock())
-        mark = mark._replace(builds=[*dict.fromkeys((build, *mark.builds))][:_BUILDS_REMEMBERED])
-        stored = encode(mark, state.snapshot(), state.network.roads)
-        presence.publish_updater(self.log.client, build)
-        if not self.log.restart(head, mark, stored):
-            return None
-        self.state, self._mark = state, mark
-        self._snapshot_bytes, self._bytes_since, self._entries_since = len(stored), 0, 0
-        return mark if state.network is self.live.network else self._catch_up()
-
-    def _compact(self, slack: int) -> None:
-        most_bytes = slack * (2 * self._snapshot_bytes + _SNAPSHOT_BYTES)
-        is_due = self._entries_since >= slack * SNAPSHOT_ENTRIES or self._bytes_since > most_bytes
-        if is_due and self._mark is not None:
-            stored = encode(self._mark, self.state.snapshot(), self.state.network.roads)
-            if self.log.compact(self._mark, stored):
-                self._snapshot_bytes, self._bytes_since, self._entries_since = len(stored), 0, 0
-
-
-def _has_lost(head: Head, mark: Mark) -> bool:
-    """Whether Redis has gone back to before `mark`, with nothing written since."""
-    return head.version < mark.version and (head.version == 0 or head.written_s <= mark.written_s)

@@ -4,16 +4,16 @@ import logging
 import signal
 import threading
 import time
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 
-from tidepath.core.storage import read_build_id
 from tidepath.errors import FileError, TidepathError, UnavailableError
 from tidepath.router import Router, load
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.follower import Follower
 from tidepath.traffic.log.store import TrafficLog
 
+from ...common.builds import Builds
 from ...common.memory import release_memory
 from ...common.replica_report import ReplicaReport
 from ...common.warm_up import warm_up
@@ -25,6 +25,7 @@ from .settings import Settings
 _log = logging.getLogger(__name__)
 
 _OK, _UP = Health("OK"), Health("UP", "updating")
+_THAWING = Health("UP", "catching up after a pause")
 _WATCH_EVERY_S = 0.5
 _CHECK_EVERY_S = 2.0
 _RETRY_BUILD_S = 30.0
@@ -48,6 +49,7 @@ class Replica:
         self.rota = (
             Rota(self._redis, name, settings.drain_s, self._announce) if self._redis else None
         )
+        self._builds = Builds(settings.folder, settings.keep)
         self._build: _Build | None = None
         self._fault: str | None = "loading the network"
         self._stopping = threading.Event()
@@ -74,7 +76,13 @@ class Replica:
             return Health("KO", state.detail or "catching up with the traffic log")
         if self._stopping.is_set():
             return STOPPING
+        if self.is_stale():
+            return _THAWING
         return _UP if self.rota and self.rota.is_up else _OK
+
+    def is_stale(self) -> bool:
+        follower = self._build.follower if self._build else None
+        return follower is not None and follower.is_stale()
 
     def report(self) -> ReplicaReport:
         build, health = self._build, self.health()
@@ -87,6 +95,7 @@ class Replica:
             traffic_version=build.router.traffic.version if build else None,
             traffic_age_s=state.age_s and round(state.age_s, 3) if state else None,
             redis_connected=state.connected if state else None,
+            build_alert=self._builds.alert,
             monitor_port=self._monitor_port,
         )
 
@@ -105,7 +114,7 @@ class Replica:
         self._watch()
 
     def _begin(self) -> None:
-        router = load(self._settings.folder)
+        router = load(self._builds.newest().folder)
         warm_up(self._compiling, stopping=self._stopping)
         build = _Build(router, SelfCheck(router))
         fault = build.check.fault()
@@ -137,14 +146,16 @@ class Replica:
 
     def _roll_in(self, old: _Build) -> None:
         """Load a new build beside the old one, and swap it in once it has the live traffic."""
-        try:
-            build_id = read_build_id(self._settings.folder)
-        except FileError:
-            return  # the folder is being replaced
-        if build_id == old.router.network.build_id or not self._log_allows(build_id):
+        before, newest = self._builds.alert, None
+        with suppress(FileError):
+            newest = self._builds.newest()
+        is_new = newest is not None and newest.id != old.router.network.build_id
+        if self._builds.alert not in (None, before) and not is_new:
+            _log.error("keeping the old build", extra={"cause": self._builds.alert})
+        if not (newest and is_new and self._log_allows(newest.id)):
             return
         with self.rota.turn() if self.rota else nullcontext():
-            router = load(self._settings.folder)
+            router = load(newest.folder)
             new = _Build(router, SelfCheck(router))
             if fault := new.check.fault() or self._catch_up(new):
                 raise UnavailableError(fault)

@@ -1,5 +1,6 @@
 """The options of `tidepath query`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from pathlib import Path
 @dataclass(frozen=True)
 class Settings:
     folder: Path
+    keep: Sequence[Path] | None
     host: str
     port: int
     monitor_port: int

@@ -14,6 +14,7 @@ from tidepath.readers.common.options import Note
 from tidepath.readers.common.web import check_proxy_settings, is_web_address
 
 _TIMEOUT_S = 30
+_TRY_LATER = (408, 429)
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 
 
@@ -33,7 +34,10 @@ def download(url: str, progress: Progress, note: Note) -> Path:
         _fetch(address, path, progress)
     except httpx.HTTPStatusError as error:
         answer = f"{error.response.status_code} {error.response.reason_phrase}"
-        raise FileError(shown, f"the server answered {answer}") from None
+        is_passing = error.response.is_server_error or error.response.status_code in _TRY_LATER
+        if not (is_passing and path.exists()):
+            raise FileError(shown, f"the server answered {answer}") from None
+        note(f"{shown} cannot be fetched now ({answer}); the earlier download is used.")
     except (httpx.HTTPError, OSError) as error:
         if not path.exists():
             raise FileError(shown, f"the download failed ({error})") from None

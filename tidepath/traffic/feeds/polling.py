@@ -29,6 +29,7 @@ from tidepath.traffic.formats.detect import Page
 from tidepath.traffic.live.observations import LiveNetwork
 from tidepath.traffic.live.snapshots import Delivery
 from tidepath.traffic.log import presence
+from tidepath.traffic.log.clock import ClockWatch
 from tidepath.traffic.updater import Updater
 
 FeedName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,40}$")]
@@ -138,6 +139,7 @@ class Poller:
         self._failures, self._asked_pause_s = 0, 0.0
         self._reader, self._sites_at = FeedReader(), 0.0
         self._snapshot_at: float | None = None  # when it last listed incidents
+        self._clock = ClockWatch()
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
@@ -166,6 +168,7 @@ class Poller:
             return max(0.0, every_s - (time.monotonic() - started))
         logger.warning("a feed failed: %s", cause, extra={"feed": self._name})
         with suppress(UnavailableError):
+            self._updater.log.check_room(0)
             presence.publish_feed(self._updater.log.client, self._name, "polled", error=cause)
         pause_s = max(every_s * 2.0 ** min(self._failures, 20), self._asked_pause_s)
         self._failures += 1
@@ -175,8 +178,11 @@ class Poller:
         self._renew_sites()
         if self._snapshot_at and time.monotonic() > self._snapshot_at + _RENEW_S:
             self._validators = {}  # recurring periods move on, and the map may be another
+        if self._clock.has_stepped():
+            self._validators = {}  # what had ended by the other clock may not have
         pages, validators = self._download_pages()
         if not pages:
+            self._updater.log.check_room(0)
             is_snapshot = self._snapshot_at is not None
             presence.publish_unchanged(self._updater.log.client, self._name, is_snapshot)
             return

@@ -4,8 +4,7 @@ import json
 import math
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2s
 from typing import Any
 
@@ -18,7 +17,6 @@ from tidepath.errors import (
     BadTimeError,
     InputError,
     LimitError,
-    NotFoundError,
     UnknownLinkError,
 )
 from tidepath.network.chains import Chains, match_pairs, match_ways
@@ -199,31 +197,56 @@ def post(network: Network, name: str, asked: IncidentRequest, now: float) -> Pos
         description=asked.description,
         location=_middle(network.roads, chains.segments),
     )
-    if asked.closed:
-        seconds = np.full(len(chains.segments), np.inf)
-    elif asked.travel_time_s is not None:
-        if not 0 < asked.travel_time_s <= LONGEST_TIME_S:
-            raise InputError(f"travel_time_s must be above 0 and at most {LONGEST_TIME_S}")
-        seconds = asked.travel_time_s * chains.share
-    elif len(network.roads.link_length_m) == 0:
+    if asked.travel_time_s is not None and not 0 < asked.travel_time_s <= LONGEST_TIME_S:
+        raise InputError(f"travel_time_s must be above 0 and at most {LONGEST_TIME_S}")
+    if asked.speed_kmh is not None and len(network.roads.link_length_m) == 0:
         raise InputError("this network has no lengths, so give travel_time_s and not a speed")
-    elif asked.speed_kmh is not None and 0.1 <= asked.speed_kmh <= 400:
-        seconds = 3.6 * lengths_m(network.roads, chains.segments) / asked.speed_kmh
-    else:
+    if asked.speed_kmh is not None and not 0.1 <= asked.speed_kmh <= 400:
         raise InputError("speed_kmh must be from 0.1 to 400; to close a road, give closed")
+    seconds = _seconds(network.roads, chains, asked.speed_kmh, asked.travel_time_s)
     effective_start = now - EARLY_S if start == now else start
     return Posted(Incident(chains.segments, seconds, effective_start, end), notice)
 
 
-def restored(network: Network, posted: Posted, now: float) -> Posted:
-    """An incident that was set aside, in force again if this network has all of its roads."""
-    if posted.is_set_aside and (notice := posted.notice):
-        asked = {
-            name: value for name, value in vars(notice).items() if name not in ("id", "location")
-        }
-        with suppress(InputError, NotFoundError):
-            return post(network, notice.id, IncidentRequest(**asked), now)
-    return posted
+def restored(network: Network, posted: Posted) -> Posted:
+    """The incident on all of its roads that this network has, whatever earlier builds lacked."""
+    roads, incident, notice = network.roads, posted.incident, posted.notice
+    if notice is None:
+        return posted
+    from_id, to_id = np.array(notice.links, np.int64).reshape(-1, 2).T
+    chains = match_pairs(roads, from_id, to_id)
+    is_back = ~np.isin(chains.segments, incident.segments)
+    if not is_back.any() or (notice.speed_kmh and len(roads.link_length_m) == 0):
+        return posted
+    seconds = _seconds(roads, chains, notice.speed_kmh, notice.travel_time_s)
+    whole = replace(
+        incident,
+        segments=np.concatenate([incident.segments, chains.segments[is_back]]),
+        travel_time_s=np.concatenate([incident.travel_time_s, seconds[is_back]]),
+    )
+    return Posted(whole, notice)
+
+
+def started_by(network: Network, posted: Posted, now: float) -> Posted | None:
+    """The incident from now on, if it began on being posted and the clock has gone back since."""
+    incident, notice, zone = posted.incident, posted.notice, network.calendar.zone
+    if notice is None or incident.start_s <= now:
+        return None
+    if not math.isclose(parse_time(notice.start, zone) - incident.start_s, EARLY_S, abs_tol=0.01):
+        return None
+    return Posted(
+        replace(incident, start_s=now - EARLY_S), replace(notice, start=format_time(now, zone))
+    )
+
+
+def _seconds(
+    roads: Roads, chains: Chains, speed_kmh: float | None, travel_time_s: float | None
+) -> F64:
+    if travel_time_s is not None:
+        return travel_time_s * chains.share
+    if speed_kmh is not None:
+        return 3.6 * lengths_m(roads, chains.segments) / speed_kmh
+    return np.full(len(chains.segments), np.inf)
 
 
 def _middle(roads: Roads, segments: I32) -> list[float] | None:

@@ -7,14 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tidepath.compiled.arrays import I32, I64, Bools
+from tidepath.compiled.arrays import F64, I32, I64, Bools, offsets
 from tidepath.core.network import Network
 from tidepath.errors import LimitError, NotFoundError
 from tidepath.network.time.changes import Incident
-from tidepath.traffic.live.curves import BREAKPOINT, edit_curves, removal, whole_curves
+from tidepath.traffic.live.curves import BREAKPOINT, Edits, edit_curves, removal, whole_curves
 from tidepath.traffic.live.forecast import FADE_S, HOLD_ON_ARRIVAL_S
-from tidepath.traffic.live.incidents import FEED_CLOSURES, Notice, Posted, restored
-from tidepath.traffic.live.observations import POINT, STALE_S, Observations, feed_mark, floors_s
+from tidepath.traffic.live.incidents import FEED_CLOSURES, Notice, Posted, restored, started_by
+from tidepath.traffic.live.observations import (
+    POINT,
+    STALE_S,
+    Kind,
+    Observations,
+    feed_mark,
+    floors_s,
+)
 from tidepath.traffic.live.points import merge_points
 from tidepath.traffic.live.refit import DEFAULT_THRESHOLD, MOST_BREAKPOINTS, refit
 from tidepath.traffic.live.runs import Runs, RunStore, empty_runs
@@ -135,12 +142,48 @@ class TrafficState:
         fresh = TrafficState(self.network, self.threshold)
         update = fresh._with_points(self._points.everything(), now)
         kept = {
-            name: restored(self.network, one, now)
+            name: restored(self.network, one)
             for name, one in self._incidents.items()
             if name != FEED_CLOSURES
         }
         fresh.apply(replace(update, incidents={**kept, **update.incidents}))
         return fresh
+
+    def redated(self, now: float) -> Update:
+        """After the clock has gone back: what had happened is not put off until it comes again."""
+        points = self._points.everything()
+        points = points.of(np.unique(points.owners[points.rows["received_s"] > now]))
+        rows = points.rows
+        is_live = rows["kind"] == Kind.LIVE
+        rows["time_s"][is_live] = np.minimum(rows["time_s"][is_live], now)
+        # A near arrival stays, so that the report also holds if the clock is put forward again.
+        rows["received_s"][rows["received_s"] > now + STALE_S] = now
+        started = {
+            name: started_by(self.network, one, now) for name, one in self._incidents.items()
+        }
+        incidents = {name: one for name, one in started.items() if one}
+        return Update(points, self._fitted_afresh(points, now), incidents)
+
+    def absorb(self, other: Update, now: float) -> Update:
+        """Take from a snapshot the incidents that this lacks, and segments that it knows better."""
+        own = self._points.get(other.points.segments)
+        points = other.points.of(np.flatnonzero(_last_arrivals(other.points) > _last_arrivals(own)))
+        _check_room(self._points, points, MOST_POINTS, "observations")
+        new = {
+            name: restored(self.network, one)
+            for name, one in other.incidents.items()
+            if one and one.notice and name not in self._incidents
+        }
+        incidents = {**self._with_incidents(new).incidents, **self._closures(points)}
+        return Update(points, self._fitted_afresh(points, now), incidents)
+
+    def _fitted_afresh(self, points: Runs, now: float) -> Edits:
+        """Edits that replace the whole curves of these segments."""
+        nothing = empty_runs(BREAKPOINT, points.segments)
+        fitted = refit(self.network, points, nothing, now, self.threshold).breakpoints
+        counts = np.zeros(len(points.segments), np.int64)
+        counts[np.searchsorted(points.segments, fitted.segments)] = np.diff(fitted.first)
+        return whole_curves(Runs(points.segments, offsets(counts), fitted.rows))
 
     def _with_incidents(self, changes: Mapping[str, Posted | None]) -> Update:
         if any(changes.values()):
@@ -171,6 +214,12 @@ class TrafficState:
             raise LimitError(f"feeds may close {MOST_INCIDENT_SEGMENTS:,} segments in all")
         incident = Incident(closed, np.full(len(closed), np.inf), 0.0, math.inf)
         return {FEED_CLOSURES: Posted(incident, None) if len(closed) else None}
+
+
+def _last_arrivals(points: Runs) -> F64:
+    last = np.full(len(points.segments), -np.inf)
+    np.maximum.at(last, points.owners, points.rows["received_s"])
+    return last
 
 
 def _count_rows(rows: I64) -> int:

@@ -36,6 +36,7 @@ from tidepath.traffic.live.updates import Update
 FORMAT_VERSION = 1
 SOURCE = "the traffic log"
 
+_BUILDS_REMEMBERED = 8
 _MAGIC = b"TIDELIVE"
 _PREFIX = struct.Struct("<8sIIQ")
 _KEY = np.dtype([("segment", "<i4"), ("rows", "<i4"), ("from_id", "<i8"), ("to_id", "<i8")])
@@ -50,8 +51,15 @@ _ARRAYS: dict[str, np.dtype[Any]] = {
 }
 
 
+class NewerFormatError(FileError):
+    """What a later release wrote, which is no damage and must be left as it is."""
+
+
 class Mark(NamedTuple):
-    """A place in the log. Stamps are random, so that two histories never look like one."""
+    """A place in the log. Stamps are random, so that two histories never look like one.
+
+    A stamp starts with the name of its history, which is new for each log that starts from nothing.
+    """
 
     version: int
     stamp: str
@@ -59,8 +67,22 @@ class Mark(NamedTuple):
     builds: Sequence[str]  # the network's build id, then those of the builds that it replaced
     written_s: float
 
+    @property
+    def history(self) -> str:
+        return self.stamp.rpartition("-")[0]
+
     def following(self, now: float) -> "Mark":
-        return Mark(self.version + 1, secrets.token_hex(8), self.stamp, self.builds, now)
+        stamp = f"{self.history}-{secrets.token_hex(8)}"
+        return Mark(self.version + 1, stamp, self.stamp, self.builds, now)
+
+    def with_builds(self, first: str, *others: str) -> "Mark":
+        builds = dict.fromkeys((first, *self.builds, *others))
+        return self._replace(builds=[*builds][:_BUILDS_REMEMBERED])
+
+
+def new_history(after_version: int = -1) -> Mark:
+    """What the first mark of a log follows."""
+    return Mark(after_version, f"{secrets.token_hex(4)}-", "", (), 0.0)
 
 
 def encode(mark: Mark, update: Update, roads: Roads) -> bytes:
@@ -97,16 +119,16 @@ def encode(mark: Mark, update: Update, roads: Roads) -> bytes:
 class Entry:
     """Stored bytes that have been found whole."""
 
-    def __init__(self, stored: bytes) -> None:
+    def __init__(self, stored: bytes, source: str = SOURCE) -> None:
         if len(stored) < _PREFIX.size or not stored.startswith(_MAGIC):
-            raise FileError(SOURCE, "an entry or the snapshot is missing, cut or not Tidepath's")
+            raise FileError(source, "an entry or the snapshot is missing, cut or not Tidepath's")
         _, version, length, checksum = _PREFIX.unpack_from(stored)
         if version != FORMAT_VERSION:
             cause = f"it has format {version}, and this Tidepath reads {FORMAT_VERSION}"
-            raise FileError(SOURCE, f"{cause}; upgrade Tidepath")
+            raise NewerFormatError(source, f"{cause}; upgrade Tidepath")
         body = memoryview(stored)[_PREFIX.size :]
         if xxhash.xxh3_64_intdigest(body, seed=length) != checksum:
-            raise FileError(SOURCE, "an entry or the snapshot is damaged (wrong checksum)")
+            raise FileError(source, "an entry or the snapshot is damaged (wrong checksum)")
         header = orjson.loads(body[:length])
         self.mark, self.size_bytes = Mark(**header["mark"]), len(stored)
         self._incidents: dict[str, Any] = header["incidents"]

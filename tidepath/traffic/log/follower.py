@@ -8,14 +8,16 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Literal
 
-from tidepath.errors import TidepathError, UnavailableError
+from tidepath.core.live import CURVE_MEMORY_S
+from tidepath.errors import FileError, TidepathError, UnavailableError
 from tidepath.network.time.changes import Changes
 from tidepath.router import Router
 from tidepath.traffic.live.updates import Backlog
-from tidepath.traffic.log import presence
+from tidepath.traffic.log import offers, presence
+from tidepath.traffic.log.clock import ClockWatch
 from tidepath.traffic.log.connection import connect
-from tidepath.traffic.log.entries import Mark
-from tidepath.traffic.log.store import Tail, TrafficLog
+from tidepath.traffic.log.entries import Mark, NewerFormatError, encode
+from tidepath.traffic.log.store import Head, Tail, TrafficLog
 
 Phase = Literal["starting", "following", "other_network", "broken"]
 
@@ -23,6 +25,9 @@ _WAIT_S = 0.5  # for an entry, before looking whether the log was replaced
 _RETRY_S = 0.1
 _RETRY_BROKEN_S = 2.0
 _ADVANCE_S = 600.0  # the router's horizon moves on at least this often
+_TICK_S = 0.25
+_PAUSE_S = presence.ALIVE_S - 2 * presence.BEAT_S  # a writer may have given up on a longer one
+_RESYNC_S = 3.0  # after a pause, the longest wait for Redis
 
 logger = logging.getLogger(__name__)
 
@@ -63,15 +68,18 @@ class Follower:
         self._log = TrafficLog(connect(redis_url))
         self._pulse = connect(redis_url, timeout_s=1.0)
         self._backlog = Backlog(router.network.roads.segment_count)
-        self._read: Mark | None = None  # how far the backlog reaches
+        self._held: Mark | None = None  # how far the backlog reaches
+        self._read: Mark | None = None  # the same, or None to start from the snapshot
         self._served: Mark | None = None
         self._phase: Phase = "starting"
         self._connected, self._is_foreign, self._detail = False, False, ""
-        self._heard_s = self._advanced_s = time.monotonic()
+        self._heard_s = self._advanced_s = self._awake_s = self._synced_s = time.monotonic()
+        self._woke_s, self._clock, self._latest_s = 0.0, ClockWatch(), 0.0
         self._stopping, self._beating = threading.Event(), threading.Lock()
         self._threads = [
             threading.Thread(target=self._follow, name="follower", daemon=True),
             threading.Thread(target=self._keep_beating, name="heartbeat", daemon=True),
+            threading.Thread(target=self._keep_awake, name="awake", daemon=True),
         ]
 
     @property
@@ -85,6 +93,15 @@ class Follower:
             time.monotonic() - self._heard_s,
             self._detail,
         )
+
+    def is_stale(self) -> bool:
+        """Whether this process was frozen, and has not caught up since."""
+        if (now := time.monotonic()) - self._awake_s > _PAUSE_S:
+            self._woke_s = now
+        self._awake_s = now
+        if self._synced_s >= self._woke_s or self._stopping.is_set():
+            return False
+        return now - self._woke_s < _RESYNC_S or self._read not in (None, self._served)
 
     def start(self) -> None:
         for thread in self._threads:
@@ -113,6 +130,10 @@ class Follower:
             self.beat()
             self._stopping.wait(presence.BEAT_S)
 
+    def _keep_awake(self) -> None:
+        while not self._stopping.wait(_TICK_S):
+            self.is_stale()
+
     def _follow(self) -> None:
         while not self._stopping.is_set():
             try:
@@ -127,33 +148,50 @@ class Follower:
 
     def _step(self) -> float:
         """Take what is new. Returns how long to pause."""
-        self._fetch(_WAIT_S if self._phase == "following" else 0.0)
+        is_stale, began = self.is_stale(), time.monotonic()
+        if is_stale:
+            self.beat()  # so that writers wait for it again, from before it reads
+        self._fetch(_WAIT_S if self._phase == "following" and not is_stale else 0.0)
         if self._read is not None and self._read is not self._served:
             self._apply()
-        elif time.monotonic() - self._advanced_s > _ADVANCE_S:
-            self._router.apply(Changes(self._router.traffic.version))
-            self._advanced_s = time.monotonic()
+        elif self._has_forgotten():
+            self._backlog.start_over()
+            self._latest_s = 0.0
+            self._apply()
+        elif self._clock.has_stepped() or time.monotonic() - self._advanced_s > _ADVANCE_S:
+            self._change(Changes(self._router.traffic.version))
+        self._synced_s = began
         if self._is_foreign:
             return _WAIT_S
         if self._connected and self._enter("following", ""):
             self.beat()
         return 0.0 if self._connected and self._read else _RETRY_S
 
+    def _has_forgotten(self) -> bool:
+        """Whether the clock is back from so far ahead that the router has dropped live curves."""
+        soon = time.time() + CURVE_MEMORY_S / 2
+        return self._read is not None and self._read.written_s < soon < self._latest_s
+
     def _apply(self) -> None:
         size = self._backlog.size
-        is_felt = self._phase == "following" and size > 0
+        is_felt = self._phase == "following" and size > 0 and not self.is_stale()
         with self._around_apply(size) if is_felt else nullcontext():
             if is_felt:
                 self._fetch(0.0)
             if (mark := self._read) is not None:
-                self._router.apply(self._backlog.take(mark.version))
-                self._served, self._advanced_s = mark, time.monotonic()
+                self._change(self._backlog.take(mark.version))
+                self._served = mark
         self.beat()
+
+    def _change(self, changes: Changes) -> None:
+        now = time.time()
+        self._router.apply(changes, now)
+        self._advanced_s, self._latest_s = time.monotonic(), max(self._latest_s, now)
 
     def _fetch(self, wait_s: float) -> None:
         """Add new entries to the backlog."""
         try:
-            tail = self._log.read(self._read, wait_s)
+            tail = self._news(wait_s)
         except UnavailableError as error:
             if self._connected or not self._detail:
                 logger.warning("live traffic is not being followed: %s", error)
@@ -171,16 +209,53 @@ class Follower:
         else:
             self._add(tail)
 
+    def _news(self, wait_s: float) -> Tail:
+        """What the log has to add. If it has lost what this holds, that is kept, and offered."""
+        client, held = self._log.client, self._held
+        try:
+            tail = self._log.read(self._read, wait_s)
+        except NewerFormatError:
+            raise
+        except FileError:
+            self._offer(self._log.head())
+            self._log.doubt()
+            raise
+        if not tail.entries:
+            head, is_whole, has_offers = self._log.inspect()
+            if held is None and head is None and has_offers:
+                return Tail(offers.read_offers(client)[:1], is_fresh=True)
+            if not is_whole:
+                self._offer(head)
+        elif tail.is_fresh and held and _lacks(last := tail.entries[-1].mark, held):
+            if not offers.is_taken(client, held):
+                if (head := self._log.head()) and head.stamp == last.stamp:
+                    self._offer(head)
+                return Tail()
+        return tail
+
+    def _offer(self, head: Head | None) -> None:
+        network, client = self._router.network, self._log.client
+        if self._held and not offers.is_offered(client, self._held):
+            logger.warning("Redis has lost traffic; offering version %d", self._held.version)
+            mark = self._held.with_builds(network.build_id)
+            offers.offer(client, head, mark, encode(mark, self._backlog.snapshot(), network.roads))
+
     def _add(self, tail: Tail) -> None:
         network = self._router.network
         if tail.is_fresh:
             self._backlog = Backlog(network.roads.segment_count)
         for entry in tail.entries:
-            self._backlog.add(entry.update(network, with_points=False))
-            self._read = entry.mark
+            self._backlog.add(entry.update(network))
+            self._read = self._held = entry.mark
 
     def _enter(self, phase: Phase, detail: str) -> bool:
         """Whether this is news."""
         is_news = (phase, detail) != (self._phase, self._detail)
         self._phase, self._detail = phase, detail
         return is_news
+
+
+def _lacks(last: Mark, held: Mark) -> bool:
+    """Whether a log that ends at `last` cannot have come from `held`."""
+    is_other = last.history not in ("", held.history)  # earlier releases name no history
+    return last.stamp != held.stamp and (is_other or last.version <= held.version)

@@ -3,6 +3,7 @@
 Each function raises `UnavailableError` if Redis fails.
 """
 
+import threading
 import time
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -14,19 +15,24 @@ from tidepath.traffic.log.connection import reaching_redis
 
 BEAT_S = 0.5
 ALIVE_S = 3.0
+FORGOTTEN_S = 3600.0
 
 FeedKind = Literal["pushed", "polled", "simulated"]
 
 _REPLICAS, _FEEDS, _UPDATER = "tidepath:replicas", "tidepath:feeds", "tidepath:updater:"
-_FORGOTTEN_S = 3600
+_ALERTS = "tidepath:alerts"
+_ALERTS_LIFE_MS = 10_000
 _MOST_FEEDS = 200
 _EMPTY_DELIVERIES = 3  # in a row, before a warning
 _COLLAPSE = 0.5  # of the usual share of accepted rows
 _TELLING_ROWS = 5  # fewer expected ones say nothing
 _LEARNING_RATE = 0.2
 
+# Heartbeats stay out of Redis's files, so that it does not write to its disk while traffic rests.
+_IN_MEMORY = "pcall(redis.set_repl, redis.REPL_NONE)"
+_SET_FOR_A_TIME = f"{_IN_MEMORY} redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])"
 # Redis's clock dates a heartbeat, so that those of the machines need not agree.
-_BEAT = """
+_BEAT = f"""{_IN_MEMORY}
 local now = redis.call('TIME')
 redis.call('HSET', KEYS[1], ARGV[1], string.format('[%s, %s, %s]', now[1], now[2], ARGV[2]))
 """
@@ -66,8 +72,8 @@ def remove_replica(client: redis.Redis, name: str) -> None:
         client.hdel(_REPLICAS, name)
 
 
-def read_replicas(client: redis.Redis) -> list[Replica]:
-    """By name. One that died is listed for an hour."""
+def read_replicas(client: redis.Redis, forget_s: float | None = None) -> list[Replica]:
+    """By name. Those that have been silent for `forget_s` are taken off the list."""
     with reaching_redis(), client.pipeline() as together:
         together.time()
         together.hgetall(_REPLICAS)
@@ -75,32 +81,69 @@ def read_replicas(client: redis.Redis) -> list[Replica]:
     replicas = []
     for name, beat in sorted(beats.items()):
         seconds, microseconds, (status, version, build) = orjson.loads(beat)
-        age_s = max(0.0, now[0] - seconds + (now[1] - microseconds) / 1e6)
-        if age_s < _FORGOTTEN_S:
+        age_s = abs(now[0] - seconds + (now[1] - microseconds) / 1e6)  # its clock may step back
+        if forget_s is None or age_s < forget_s:
             replicas.append(Replica(name.decode(), status, version, build, round(age_s, 3)))
         else:
             remove_replica(client, name.decode())
     return replicas
 
 
-def replicas_behind(client: redis.Redis, version: int) -> list[str]:
-    """The healthy replicas that do not serve this version yet."""
-    behind = [
-        replica
-        for replica in read_replicas(client)
-        if replica.status != "KO" and replica.traffic_version < version
-    ]
-    if all(replica.alive for replica in behind):
-        return [replica.name for replica in behind]
-    with reaching_redis():
-        server: Any = client.info("server")
-    is_just_back = server["uptime_in_seconds"] < ALIVE_S  # so silence says nothing yet
-    return [replica.name for replica in behind if replica.alive or is_just_back]
+class Attendance:
+    """Which replicas are alive, judged by watching their heartbeats change. Thread-safe.
+
+    Silence counts only while it is being watched. So neither a step of Redis's clock, nor an outage
+    of Redis, nor the loss of its heartbeats makes a replica seem dead.
+    """
+
+    def __init__(self, client: redis.Redis) -> None:
+        self._client = client
+        self._beats: dict[bytes, tuple[bytes, float]] = {}  # each with its silence so far
+        self._watched_at = time.monotonic()
+        self._watching = threading.Lock()
+
+    def watch(self) -> None:
+        """Call this about as often as replicas beat."""
+        with self._watching:
+            with reaching_redis():
+                found: Any = self._client.hgetall(_REPLICAS)
+            before, self._watched_at = self._watched_at, time.monotonic()
+            passed_s = min(self._watched_at - before, 2 * BEAT_S)
+            beats = {name: (beat, 0.0) for name, beat in found.items()}
+            for name, (beat, silent_s) in self._beats.items():
+                if found.get(name) == beat or (name not in found and silent_s < ALIVE_S):
+                    beats[name] = beat, silent_s + passed_s
+            self._beats = beats
+            for name in found:
+                if beats[name][1] > FORGOTTEN_S:
+                    remove_replica(self._client, name.decode())
+
+    def behind(self, version: int) -> list[str]:
+        """The healthy replicas that do not serve this version yet."""
+        self.watch()
+        names = []
+        for name, (beat, silent_s) in sorted(self._beats.items()):
+            status, served, _ = orjson.loads(beat)[2]
+            if silent_s < ALIVE_S and status != "KO" and served < version:
+                names.append(name.decode())
+        return names
 
 
 def publish_updater(client: redis.Redis, build_id: str) -> None:
     with reaching_redis():
-        client.set(_UPDATER + build_id, 1, px=round(1000 * ALIVE_S))
+        client.eval(_SET_FOR_A_TIME, 1, _UPDATER + build_id, 1, round(1000 * ALIVE_S))
+
+
+def publish_alerts(client: redis.Redis, alerts: list[str]) -> None:
+    """The updater's, for the monitor to pass on. They lapse unless they are published again."""
+    with reaching_redis():
+        client.eval(_SET_FOR_A_TIME, 1, _ALERTS, orjson.dumps(alerts), _ALERTS_LIFE_MS)
+
+
+def read_alerts(client: redis.Redis) -> list[str]:
+    with reaching_redis():
+        stored: Any = client.get(_ALERTS)
+    return list(orjson.loads(stored)) if stored else []
 
 
 def has_updater(client: redis.Redis, build_id: str) -> bool:

@@ -5,14 +5,15 @@ moved. So any number of updaters make one history, and one that was frozen canno
 """
 
 import logging
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import redis
 
-from tidepath.errors import FileError, UnavailableError
+from tidepath.errors import FileError
 from tidepath.traffic.log.connection import reaching_redis
-from tidepath.traffic.log.entries import SOURCE, Entry, Mark
+from tidepath.traffic.log.entries import SOURCE, Entry, Mark, NewerFormatError
 
 HEAD, ENTRIES, SNAPSHOT = _KEYS = (
     "tidepath:log:head",
@@ -20,7 +21,19 @@ HEAD, ENTRIES, SNAPSHOT = _KEYS = (
     "tidepath:log:snapshot",
 )
 
-_FSYNC_WAIT_MS = 5000
+OFFERS = "tidepath:log:offers"
+
+_DOUBTED = "tidepath:log:doubted"  # a reader has found damage
+_FSYNC_WAIT_MS = 2500  # longer than `appendfsync everysec` takes
+_UNCONFIRMED_S = 60.0  # after a wait in vain, writes do not wait for this long
+
+_INSPECT = """
+local head, entries, snapshot, offers, doubted = unpack(KEYS)
+return {
+    redis.call('HGETALL', head), redis.call('XLEN', entries), redis.call('EXISTS', snapshot),
+    redis.call('EXISTS', offers), redis.call('EXISTS', doubted),
+}
+"""
 
 _WRITE = """
 local head, entries, snapshot = unpack(KEYS)
@@ -55,21 +68,60 @@ class Head(NamedTuple):
     snapshot_version: int
 
 
+class Condition(NamedTuple):
+    head: Head | None
+    is_whole: bool  # it has a head, a snapshot and enough entries, and no reader doubts them
+    has_offers: bool
+
+
 class Tail(NamedTuple):
     entries: Sequence[Entry] = ()
     is_fresh: bool = False  # the first is a snapshot, and replaces all that the reader had
 
 
 class TrafficLog:
-    """Each method raises `UnavailableError` if Redis fails."""
+    """Each method raises `UnavailableError` if Redis fails.
 
-    def __init__(self, client: redis.Redis) -> None:
-        self.client = client
-        self._has_warned = False
+    `check_room` is told the size of each write beforehand, and may refuse it by raising.
+    """
+
+    def __init__(
+        self, client: redis.Redis, check_room: Callable[[int], None] | None = None
+    ) -> None:
+        self.client, self.check_room = client, check_room or (lambda _: None)
+        self.is_durable = True  # whether Redis confirmed that the last write is on its disk
+        self._confirm_at = 0.0
 
     def head(self) -> Head | None:
         with reaching_redis():
             return _head(self.client.hgetall(HEAD))
+
+    def inspect(self) -> Condition:
+        """Quick: it reads no entry."""
+        keys = *_KEYS, OFFERS, _DOUBTED
+        with reaching_redis():
+            found: Any = self.client.eval(_INSPECT, len(keys), *keys)
+        fields, entries, has_snapshot, has_offers, is_doubted = found
+        head = _head(dict(zip(fields[::2], fields[1::2], strict=True)))
+        has_entries = head is not None and entries >= head.version - head.snapshot_version
+        return Condition(head, has_entries and has_snapshot and not is_doubted, bool(has_offers))
+
+    def doubt(self, is_doubted: bool = True) -> None:
+        """Have an updater look through the whole log."""
+        with reaching_redis():
+            if is_doubted:
+                self.client.set(_DOUBTED, 1, nx=True)
+            else:
+                self.client.delete(_DOUBTED)
+
+    def remains(self) -> tuple[list[Entry], list[Entry]]:
+        """The snapshot, if it can be read, and those entries that can."""
+        with reaching_redis(), self.client.pipeline() as together:
+            together.get(SNAPSHOT)
+            together.xrange(ENTRIES)
+            snapshot, items = together.execute()
+        entries = [fields.get(b"entry", b"") for _, fields in items]
+        return _readable([snapshot or b""]), _readable(entries)
 
     def read(self, after: Mark | None, wait_s: float = 0.0) -> Tail:
         """All that leads from `after` to the head, waiting for it up to `wait_s`.
@@ -103,22 +155,29 @@ class TrafficLog:
 
     def _write(self, action: str, expected: str, mark: Mark, stored: bytes) -> bool:
         fields = mark.version, mark.stamp, mark.builds[0], mark.written_s
+        self.check_room(len(stored))
+        is_confirming = time.monotonic() >= self._confirm_at
         with reaching_redis(), self.client.pipeline(transaction=False) as both:
             both.eval(_WRITE, len(_KEYS), *_KEYS, action, expected, *fields, stored)
-            both.waitaof(1, 0, _FSYNC_WAIT_MS)
-            written, synced = both.execute(raise_on_error=False)
+            if is_confirming:
+                both.waitaof(1, 0, _FSYNC_WAIT_MS)
+            written, *synced = both.execute(raise_on_error=False)
             if isinstance(written, Exception):
                 raise written
-        if not isinstance(synced, Exception):
-            if written and not synced[0]:
-                raise UnavailableError("Redis has not confirmed that the write is on its disk")
-        elif not self._has_warned:
-            self._has_warned = True
-            logger.warning(
-                "Redis cannot confirm that writes are on disk; "
-                "run it with appendonly yes and appendfsync always"
-            )
+        if written and is_confirming:
+            self._note_durability(not isinstance(synced[0], Exception) and bool(synced[0][0]))
         return bool(written)
+
+    def _note_durability(self, is_durable: bool) -> None:
+        """The write is made either way, and replicas serve it, so it cannot be refused."""
+        if not is_durable:
+            self._confirm_at = time.monotonic() + _UNCONFIRMED_S
+            if self.is_durable:
+                logger.warning(
+                    "Redis cannot confirm that writes are on disk; "
+                    "run it with appendonly yes and appendfsync always"
+                )
+        self.is_durable = is_durable
 
     def _since(self, version: int, with_snapshot: bool) -> tuple[Head | None, bytes, list[Entry]]:
         with self.client.pipeline() as together:
@@ -159,6 +218,18 @@ def _head(fields: Any) -> Head | None:
 
 def _entries(items: Any) -> list[Entry]:
     return [Entry(fields.get(b"entry", b"")) for _, fields in items]
+
+
+def _readable(stored: Sequence[bytes]) -> list[Entry]:
+    entries = []
+    for one in stored:
+        try:
+            entries.append(Entry(one))
+        except NewerFormatError:
+            raise
+        except FileError:
+            continue
+    return entries
 
 
 def _follow(mark: Mark, entries: Sequence[Entry]) -> Mark | None:
