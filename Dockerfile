@@ -12,7 +12,7 @@ FROM python:3.12-slim
 RUN apt-get update && apt-get install --yes --no-install-recommends libexpat1 \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --user-group tidepath \
-    && install --directory --owner tidepath --group tidepath /cache /config /data
+    && install --directory --owner tidepath --group tidepath /archive /cache /config /data /kept
 COPY --from=install /opt/tidepath /opt/tidepath
 ENV PATH=/opt/tidepath/bin:$PATH TIDEPATH_CACHE=/cache TIDEPATH_HOST=0.0.0.0 TIDEPATH_PORT=8000
 USER 10001:10001

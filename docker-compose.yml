@@ -16,6 +16,7 @@ x-tidepath: &tidepath
   build: .
   volumes:
     - network:/data:ro
+    - kept:/kept  # the last good build, which is the one served
     - cache:/cache
 
 x-redis-url: &redis-url
@@ -45,7 +46,9 @@ x-service: &service
 services:
   build:
     <<: *tidepath
-    command: [tidepath, build, "${MAP:-demo}", --estimated-traffic, --out, /data/network]
+    command: [tidepath, build, "${MAP:-demo}", --estimated-traffic, --out, /data/network, --at-start]
+    environment:
+      TIDEPATH_REPLACE: ${REPLACE:-false}
     volumes:
       - network:/data
       - cache:/cache
@@ -53,17 +56,23 @@ services:
 
   query-1:
     <<: *service
-    command: [tidepath, query, /data/network, --name, query-1, --monitor-port, "8001"]
+    command: [tidepath, query, /data/network, --keep, /kept, --name, query-1, --monitor-port, "8001"]
     environment: *redis-url
 
   query-2:
     <<: *service
-    command: [tidepath, query, /data/network, --name, query-2, --monitor-port, "8001"]
+    command: [tidepath, query, /data/network, --keep, /kept, --name, query-2, --monitor-port, "8001"]
     environment: *redis-url
 
   updater:
     <<: *service
-    command: [tidepath, updater, /data/network]
+    command: [tidepath, updater, /data/network, --keep, /kept, --archive, /archive, --disk, /traffic]
+    volumes:
+      - network:/data:ro
+      - kept:/kept
+      - cache:/cache
+      - archive:/archive
+      - traffic:/traffic:ro  # to see how much room Redis has
     environment:
       <<: *redis-url
       TIDEPATH_TOKEN: ${TIDEPATH_TOKEN:?set TIDEPATH_TOKEN to the secret that writes must send}
@@ -102,8 +111,16 @@ services:
       TIDEPATH_UPDATER: updater:8000
       TIDEPATH_MONITOR: monitor:8000
       TIDEPATH_NJS_MODULE: /usr/lib/nginx/modules/ngx_http_js_module.so
+      TIDEPATH_METRICS_ADDRESS: 0.0.0.0:8001
+      TIDEPATH_TRUSTED_PROXY: ${TIDEPATH_TRUSTED_PROXY:-}
+      TIDEPATH_CORS_ORIGIN: ${TIDEPATH_CORS_ORIGIN:-}
+      TIDEPATH_PATH_PREFIX: ${TIDEPATH_PATH_PREFIX:-}
+      TIDEPATH_API_KEYS: ${TIDEPATH_API_KEYS:-}
+      TIDEPATH_TLS_CERT: ${TIDEPATH_TLS_CERT:-}
+      TIDEPATH_TLS_KEY: ${TIDEPATH_TLS_KEY:-}
     volumes:
       - config:/config
+      - ./secrets:/secrets:ro
 
   nginx:
     <<: *confined
@@ -111,20 +128,21 @@ services:
     user: nginx
     restart: unless-stopped
     command: [nginx, -e, stderr, -p, /tmp, -c, /config/nginx.conf]
-    tmpfs: []  # large answers wait in /tmp for slow clients, so it is on disk
     volumes:
       - config:/config:ro
-      - /tmp
+      - ./secrets:/secrets:ro
     ports:
       - "${BIND:-127.0.0.1}:${PORT:-8000}:8000"
     depends_on:
       nginx-config: {condition: service_completed_successfully}
     healthcheck:
       <<: *healthcheck
-      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8000/status"]
+      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8001/status"]
 
 volumes:
   network:
+  kept:
   cache:
+  archive:
   traffic:
   config:

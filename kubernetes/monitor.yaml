@@ -3,7 +3,6 @@ kind: Deployment
 metadata:
   name: tidepath-monitor
 spec:
-  replicas: 1
   selector:
     matchLabels: {app: tidepath-monitor}
   template:
@@ -12,11 +11,14 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false  # they would set TIDEPATH_* variables
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, runAsGroup: 10001, fsGroup: 10001}
+      securityContext:
+        {runAsNonRoot: true, runAsUser: 10001, runAsGroup: 10001, fsGroup: 10001,
+         seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: monitor
           image: tidepath
-          command: [tidepath, monitor, --updater, "tidepath-updater:8000"]
+          command: [tidepath, monitor, --updater, "tidepath-updater:8000",
+                    --forget-replica-s, "60", --min-replicas, "2"]
           env:
             - name: TIDEPATH_REDIS_URL
               valueFrom:

@@ -1,4 +1,4 @@
-# The built network, which every pod reads. Run the job again to roll a new build in.
+# The built network, and a spare of the last good one. Run the job again to roll a new build in.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
@@ -22,12 +22,14 @@ spec:
       restartPolicy: Never
       automountServiceAccountToken: false
       enableServiceLinks: false  # they would set TIDEPATH_* variables
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, runAsGroup: 10001, fsGroup: 10001}
+      securityContext:
+        {runAsNonRoot: true, runAsUser: 10001, runAsGroup: 10001, fsGroup: 10001,
+         seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: build
           image: tidepath
           # A map's URL in place of demo.
-          command: [tidepath, build, demo, --estimated-traffic, --out, /data/network]
+          command: [tidepath, build, demo, --estimated-traffic, --out, /data/network, --at-start]
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           volumeMounts:
             - {name: network, mountPath: /data}

@@ -3,7 +3,6 @@ kind: Deployment
 metadata:
   name: tidepath-query
 spec:
-  replicas: 2
   strategy:
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:
@@ -14,7 +13,9 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false  # they would set TIDEPATH_* variables
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, runAsGroup: 10001, fsGroup: 10001}
+      securityContext:
+        {runAsNonRoot: true, runAsUser: 10001, runAsGroup: 10001, fsGroup: 10001,
+         seccompProfile: {type: RuntimeDefault}}
       terminationGracePeriodSeconds: 40
       topologySpreadConstraints:
         - maxSkew: 1
@@ -25,7 +26,9 @@ spec:
       containers:
         - name: query
           image: tidepath
-          command: [tidepath, query, /data/network, --monitor-port, "8001", --threads, "2"]
+          # It maps its own copy: a rename on shared storage can kill readers on other nodes.
+          command: [tidepath, query, /data/network, --keep, /kept, --keep, /data/kept,
+                    --monitor-port, "8001", --threads, "2"]
           env:
             - name: TIDEPATH_REDIS_URL
               valueFrom:
@@ -55,7 +58,10 @@ spec:
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           volumeMounts:
             - {name: network, mountPath: /data, readOnly: true}
+            - {name: kept, mountPath: /kept}
       volumes:
+        - name: kept
+          emptyDir: {}
         - name: network
           persistentVolumeClaim: {claimName: tidepath-network}
 ---
@@ -77,3 +83,17 @@ spec:
   maxUnavailable: 1
   selector:
     matchLabels: {app: tidepath-query}
+---
+apiVersion: autoscaling/v2
+kind: HorizontalPodAutoscaler
+metadata:
+  name: tidepath-query
+spec:
+  scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: tidepath-query}
+  minReplicas: 2
+  maxReplicas: 10
+  metrics:
+    - type: Resource
+      resource:
+        name: cpu
+        target: {type: Utilization, averageUtilization: 60}

@@ -7,16 +7,25 @@ const KO_AFTER_MS = 4000;
 const PAUSE_MS = 100;
 const ROUND_MS = 850;
 
+// njs has only the system's clock. This follows it, but never back, and never by more than a round.
+function steadyNow() {
+    const now = Date.now();
+    const last = (ngx.shared.fleet.get("clock") || `${now} 0`).split(" ").map(Number);
+    const steady = last[1] + Math.min(Math.max(now - last[0], 0), 1000);
+    ngx.shared.fleet.set("clock", `${now} ${steady}`);
+    return steady;
+}
+
 // One round of checks. nginx starts one each second, and ends the one before if it still waits.
 function watch(urls) {
-    const began = Date.now();
+    const began = steadyNow();
     publish(urls);
     return Promise.all(
         urls.map(async (url, index) => {
             for (;;) {
                 await check(url, index);
                 publish(urls);
-                if (Date.now() - began > ROUND_MS) {
+                if (steadyNow() - began > ROUND_MS) {
                     return;
                 }
                 await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
@@ -26,11 +35,11 @@ function watch(urls) {
 }
 
 async function check(url, index) {
-    const asked = Date.now();
+    const asked = steadyNow();
     const status = await ask(url);
     // Silence is no refusal, and is judged by its length.
-    if (status !== "KO" || Date.now() - asked <= ROUND_MS) {
-        ngx.shared.fleet.set(`replica ${index}`, `${status} ${Date.now()}`);
+    if (status !== "KO" || steadyNow() - asked <= ROUND_MS) {
+        ngx.shared.fleet.set(`replica ${index}`, `${status} ${steadyNow()}`);
     }
 }
 
@@ -45,7 +54,7 @@ async function ask(url) {
 
 function stateOf(_, index) {
     const heard = (ngx.shared.fleet.get(`replica ${index}`) || "KO 0").split(" ");
-    const silentMs = Date.now() - Number(heard[1]);
+    const silentMs = steadyNow() - Number(heard[1]);
     if (heard[0] === "KO" || silentMs > KO_AFTER_MS) {
         return "KO";
     }
@@ -99,7 +108,7 @@ function status(r) {
 }
 
 // One OpenAPI document from those of the services that answer. The first to name a thing keeps it.
-async function openapi(r) {
+async function openapi(r, prefix, hasKeys) {
     const sources = [group(), "updater", "monitor"].filter((source) => source !== "none");
     const replies = await Promise.all(sources.map((name) => r.subrequest(`/_openapi/${name}`)));
     const documents = replies
@@ -117,6 +126,15 @@ async function openapi(r) {
         });
         return whole;
     });
+    if (prefix) {
+        merged.servers = [{ url: prefix }];
+    }
+    if (hasKeys) {
+        const key = { ApiKey: { type: "apiKey", in: "header", name: "X-API-Key" } };
+        merged.components = merged.components || {};
+        merged.components.securitySchemes = addMissing(merged.components.securitySchemes || {}, key);
+        merged.security = [{ ApiKey: [] }];
+    }
     r.headersOut["Content-Type"] = "application/json";
     r.return(200, JSON.stringify(merged));
 }

@@ -6,6 +6,7 @@ import pytest
 
 from tidepath.cli import main
 
+pytest.register_assert_rewrite("tests.grid_platform")
 pytest_plugins = ["tests.browser", "tests.city", "tests.live", "tests.real_maps", "tests.running"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

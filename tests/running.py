@@ -105,16 +105,21 @@ class Platform:
     def fleet(self):
         return self.http.get("/v1/fleet").json()
 
-    def wait_until_well(self):
-        self.process.wait_for(lambda: self.fleet().get("alerts") == [], within_s=120)
+    def wait_until_well(self, but=()):
+        """`but` are alerts that may stay."""
+        self.process.wait_for(lambda: {*self.fleet().get("alerts", [None])} <= {*but}, 120)
         self.process.wait_for(lambda: self.http.get("/status").is_success)
 
 
 @contextmanager
-def running_platform(folder, source="demo", *options, environment=None, tidepath=TIDEPATH):
-    """`tidepath up`, ready to answer. It runs in `folder`, and keeps its state there."""
-    port, state = free_port(), folder / "state"
+def running_platform(
+    folder, source="demo", *options, environment=None, tidepath=TIDEPATH, disk=None
+):
+    """`tidepath up`, ready to answer. It runs in `folder`, with its state there or on `disk`."""
+    port, state = free_port(), (disk.path if disk else folder) / "state"
     command = [*tidepath, "up", source, "--port", port, "--state", state, *options]
+    if disk:
+        command, state = [*disk.enter, *command], disk.from_outside / "state"
     with running(command, folder / "up.log", environment, cwd=folder) as process:
         process.wait_for(lambda: "Try it" in process.log.read_text())
         token = (environment or {}).get("TIDEPATH_TOKEN") or (state / "token").read_text()

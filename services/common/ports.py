@@ -35,9 +35,10 @@ def address(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-def local_url(host: str, port: int) -> str:
+def local_url(host: str, port: int, is_tls: bool = False) -> str:
     """Where this machine reaches a server that listens on `host`."""
-    return f"http://{address({'0.0.0.0': LOOPBACK, '::': '::1'}.get(host, host), port)}"
+    here = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+    return f"{'https' if is_tls else 'http'}://{address(here, port)}"
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,15 @@ from tidepath.traffic.feeds import bodies
 
 from ..common.limits import MOST_QUERY_BYTES
 from ..common.ports import Server, address
+from .access import Access
 
-_FILES = ("nginx.conf.j2", "fleet.js.j2", "balancer.js", "problems.js")
+_FILES = ("nginx.conf.j2", "fleet.js.j2", "balancer.js", "keys.js", "problems.js")
+_NO_SPOOL = "no_spool"  # a file where nginx expects a folder, so that no body is ever put there
 _RESOLV_CONF = Path("/etc/resolv.conf")
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Access):
     """The options of `tidepath nginx-config`."""
 
     out: Path
@@ -34,6 +36,7 @@ class Settings:
     workers: int
     resolver: str | None = None
     njs_module: str | None = None
+    metrics_address: str | None = None
     closed_while: str | None = None  # a file; until it goes, no replica is checked or used
 
 
@@ -41,12 +44,20 @@ def write_configuration(settings: Settings) -> Path:
     replicas = [Server.parse(text) for text in settings.replica]
     updater, monitor = Server.parse(settings.updater), Server.parse(settings.monitor)
     has_names = any(server.is_named for server in (*replicas, updater, monitor))
+    metrics = settings.metrics_address and Server.parse(settings.metrics_address).address
     values = {
         **vars(settings),
         "replicas": replicas,
         "updater": updater,
         "monitor": monitor,
         "listen": address(settings.host, settings.port),
+        "metrics": metrics,
+        "prefix": settings.prefix,
+        "proxies": settings.proxies(),
+        "origins": settings.origins(),
+        "keys": settings.keys(settings.rate_limit),
+        "certificate": settings.certificate(),
+        "no_spool": _NO_SPOOL,
         "resolver": (settings.resolver or _name_server()) if has_names else None,
         "user": _user(),
         "open_files": _open_files(),
@@ -62,6 +73,7 @@ def write_configuration(settings: Settings) -> Path:
     )
     try:
         settings.out.mkdir(parents=True, exist_ok=True)
+        (settings.out / _NO_SPOOL).touch()
         for name in _FILES:
             text = templates.get_template(name).render(values)
             (settings.out / name.removesuffix(".j2")).write_text(text, encoding="utf-8")

@@ -8,8 +8,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.25, 8.0
 _STEADY_S = 10.0
@@ -19,7 +20,7 @@ _REDIS_ADVICE = "Memory overcommit"  # which it gives at every start
 
 
 class Child:
-    """It keeps `run/NAME.pid` and `logs/NAME.log` under the state folder."""
+    """It keeps `run/NAME.pid` and `logs/NAME.log` under the state folder, while there is room."""
 
     def __init__(
         self,
@@ -35,11 +36,14 @@ class Child:
         self._process: subprocess.Popen[bytes] | None = None
         self._started_at = self._restart_at = 0.0
         self._delay_s = _FIRST_DELAY_S
-        self._log_start = 0
+        self._log_start, self._has_pid_file = 0, False
 
     def start(self) -> None:
-        with open(self.log, "ab") as log:
-            self._log_start = log.tell()
+        with ExitStack() as stack:
+            log: int | BinaryIO = subprocess.DEVNULL
+            with suppress(OSError):
+                log = stack.enter_context(open(self.log, "ab"))
+                self._log_start = log.tell()
             self._process = subprocess.Popen(
                 self._command,
                 env=self._environment,
@@ -50,18 +54,20 @@ class Child:
                 preexec_fn=_end_with_parent,
             )
         self._started_at = time.monotonic()
-        aside = self._pid_file.with_suffix(".new")
-        aside.write_text(f"{self._process.pid}\n")
-        aside.replace(self._pid_file)
+        self._write_pid(self._process.pid)
 
     def tend(self) -> int | None:
         """Restart it when that is due. Returns its exit status if it has just died."""
         now = time.monotonic()
         if self._process is None:
             if now >= self._restart_at:
-                self.start()
+                self._restart_at = now + _LONGEST_DELAY_S
+                with suppress(OSError):  # the machine may be out of memory or processes
+                    self.start()
             return None
         if (status := self._process.poll()) is None:
+            if not self._has_pid_file:
+                self._write_pid(self._process.pid)
             self._rotate_log()
             return None
         self._clear_up(self._process)
@@ -90,6 +96,16 @@ class Child:
             lines = log.read().decode(errors="replace").splitlines()
         return "\n".join([line for line in lines if _REDIS_ADVICE not in line][-3:])
 
+    def _write_pid(self, pid: int) -> None:
+        aside, self._has_pid_file = self._pid_file.with_suffix(".new"), False
+        try:
+            aside.write_text(f"{pid}\n")
+            aside.replace(self._pid_file)
+            self._has_pid_file = True
+        except OSError:
+            with suppress(OSError):
+                self._pid_file.unlink()  # its number may go to another program
+
     def _clear_up(self, process: subprocess.Popen[bytes]) -> None:
         """Its own children go too: nginx's workers would keep the port."""
         with suppress(ProcessLookupError, PermissionError):
@@ -100,7 +116,8 @@ class Child:
     def _rotate_log(self) -> None:
         with suppress(OSError):
             if self.log.stat().st_size > _MOST_LOG_BYTES:
-                shutil.copyfile(self.log, self.log.with_suffix(".log.1"))
+                with suppress(OSError):
+                    shutil.copyfile(self.log, self.log.with_suffix(".log.1"))
                 os.truncate(self.log, 0)
 
 

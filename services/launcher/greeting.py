@@ -18,6 +18,7 @@ def greet(settings: Settings, url: str, parts: Parts) -> None:
         network = http.get("/v1/network").raise_for_status().json()
         origin, destination = http.get("/v1/map").raise_for_status().json()["example"]
     request = f"{url}/v1/route?from={origin}&to={destination}&depart_at=08:00&geometry=none"
+    request += "&key=KEY" if settings.api_keys else ""
     live = " Live traffic is simulated." if settings.simulate else ""
     token = "the token that you gave" if settings.token else f"the token in {parts.token_file}"
     # Only a terminal sees the token: anything else may be a log.
@@ -28,6 +29,7 @@ def greet(settings: Settings, url: str, parts: Parts) -> None:
             ("map", f"{url}/{unlock}"),
             ("API", f"{url}/docs"),
             ("traffic", network["typical_traffic_note"] + live),
+            *([("reads", f"need a key from {settings.api_keys}")] if settings.api_keys else []),
             ("writes", f"need {token}"),
             ("logs", str(settings.state / "logs")),
         ]

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 from tidepath.compiled.cache import cache_folder
@@ -14,6 +15,7 @@ from tidepath.traffic.log.embedded import EmbeddedRedis
 from ..common.ports import LOOPBACK, listen
 from ..common.tokens import kept_token
 from . import balancer
+from .access import Access
 from .children import Child
 from .settings import Settings
 
@@ -26,7 +28,9 @@ class Parts:
         self.starting = self._state / "run" / "starting"  # keeps the balancer closed
         self.token_file = self._state / "token"
         self.token = settings.token or kept_token(self.token_file)
-        self._held = {name: _hold_port() for name in (*self.replicas, "updater", "monitor")}
+        self.kept = self._state / "kept"  # the last good build, which is the one served
+        names = *self.replicas, "updater", "monitor", "nginx"  # of nginx, the port for metrics
+        self._held = {name: _hold_port() for name in names}
         self._ports = {name: held.getsockname()[1] for name, held in self._held.items()}
 
     def address(self, name: str) -> str:
@@ -50,8 +54,11 @@ class Parts:
             port=settings.port,
             rate_limit=settings.rate_limit,
             workers=max(1, min(4, core_count() // 4)),
+            metrics_address=self.address("nginx"),
             closed_while=str(self.starting),
+            **{field.name: getattr(settings, field.name) for field in fields(Access)},
         )
+        self._held.pop("nginx").close()
         self.starting.touch()
         with listen(settings.host, settings.port):
             file = balancer.write_configuration(configuration)
@@ -62,10 +69,11 @@ class Parts:
         return [Child("redis", self._state, self.redis.command)] if self.redis else []
 
     def services(self, network: Path) -> list[Child]:
-        settings, folder = self._settings, str(network.absolute())
+        settings, build = self._settings, [str(network.absolute()), "--keep", str(self.kept)]
         updater = self._service(
             "updater",
-            ["updater", folder],
+            ["updater", *build],
+            DISK=self._state if self.redis else None,
             TOKEN=self.token,
             STATE=self._state / "updater",
             FEEDS=settings.feeds and settings.feeds.absolute(),
@@ -75,7 +83,7 @@ class Parts:
         )
         base_map = {"BASE_MAP": settings.base_map, "BASE_MAP_CREDIT": settings.base_map_credit}
         replicas = [
-            self._service(name, ["query", folder], NAME=name, MONITOR_PORT=0, **base_map)
+            self._service(name, ["query", *build], NAME=name, MONITOR_PORT=0, **base_map)
             for name in self.replicas
         ]
         monitor = self._service(
@@ -83,6 +91,7 @@ class Parts:
             ["monitor"],
             REPLICA=" ".join(f"{name}={self.address(name)}" for name in self.replicas),
             UPDATER=self.address("updater"),
+            DISK=self._state,
             WEBHOOK=settings.webhook,
         )
         return [updater, *replicas, monitor]

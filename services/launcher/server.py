@@ -12,13 +12,15 @@ from types import FrameType
 import httpx
 from filelock import FileLock, Timeout
 
-from tidepath.build import BuildOptions, build
+from tidepath.build import BuildOptions
 from tidepath.cli.display import say, shown_progress
-from tidepath.core.storage import FILE_NAME, open_network
+from tidepath.cli.start_build import build_at_start
+from tidepath.core.storage import FILE_NAME
 from tidepath.errors import FileError, InputError, UnavailableError
-from tidepath.readers.detect import DEMO, local_file
+from tidepath.readers.detect import DEMO
 from tidepath.traffic.log.connection import connect, reaching_redis
 
+from ..common.builds import Builds
 from ..common.ports import local_url
 from ..common.warm_up import warm_up
 from ..query.api.page import read_base_map
@@ -53,12 +55,12 @@ def serve(settings: Settings) -> None:
         stack.callback(_stop, groups)
         for child in (*groups[0], *groups[2]):
             child.start()
-        folder = _prepare(settings)
+        folder = _prepare(settings, parts.kept)
         groups[1] += parts.services(folder)
         for child in groups[1]:
             child.start()
         children = [child for group in groups for child in group]
-        url = local_url(settings.host, settings.port)
+        url = local_url(settings.host, settings.port, bool(settings.tls_cert)) + settings.prefix
         _wait_until_ready(children, url, parts)
         with suppress(httpx.HTTPError):  # a replica that dies just now is no reason to stop
             greet(settings, url, parts)
@@ -94,32 +96,47 @@ def _own_state(state: Path) -> Iterator[None]:
         lock.release()
 
 
-def _prepare(settings: Settings) -> Path:
+def _prepare(settings: Settings, kept: Path) -> Path:
     """The folder of the network to serve, with every kernel compiled."""
     options = BuildOptions(
         profiles=tuple(settings.profiles or ()),
         generated_traffic=settings.generated_traffic,
         timezone=settings.timezone,
     )
+    path = Path(settings.source).expanduser()
+    is_built = settings.source != DEMO and (path.name == FILE_NAME or (path / FILE_NAME).exists())
+    folder = path if is_built else settings.state / "network"
+    builds = Builds(folder, [kept])
     with shown_progress() as progress:
-        path = None if settings.source == DEMO else local_file(settings.source, progress, say)
-        if path and (path.name == FILE_NAME or (path / FILE_NAME).exists()):
+        if is_built:
             if options != BuildOptions():
                 raise InputError(f"{path} is built already; give build options to a map")
             if settings.estimated_traffic:
                 say(f"{path} is built already, and keeps the traffic that it has.")
-            open_network(path)
+            builds.newest()
             warm_up(progress)
-            return path
-        warm_up(progress)
-        options = replace(options, estimated_traffic=settings.estimated_traffic)
-        build(path or DEMO, settings.state / "network", options, progress, say, reuse=True)
-    return settings.state / "network"
+        else:
+            build_at_start(
+                settings.source,
+                folder,
+                replace(options, estimated_traffic=settings.estimated_traffic),
+                progress,
+                replace=settings.replace,
+                only_last_counts=True,
+                served=lambda: builds.newest().folder,
+                before_building=lambda: warm_up(progress),
+            )
+            warm_up(progress)
+    builds.newest()
+    if builds.alert:
+        say(f"Warning: {builds.alert}")
+    return folder
 
 
 def _wait_until_ready(children: list[Child], url: str, parts: Parts) -> None:
     say_why_at = time.monotonic() + _SAY_WHY_AFTER_S
-    with httpx.Client(trust_env=False) as http:
+    # The certificate is for the public name, and the server is our own child.
+    with httpx.Client(trust_env=False, verify=False) as http:
         while awaited := _awaited(http, url, parts):
             for child in children:
                 if (child.tend() or 0) > 0:

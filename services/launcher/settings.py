@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from .access import Access
+
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Access):
     source: str
     host: str
     port: int
@@ -24,6 +26,7 @@ class Settings:
     estimated_traffic: bool
     generated_traffic: bool
     timezone: str | None
+    replace: bool
     base_map: str | None
     base_map_credit: str
     log_level: str

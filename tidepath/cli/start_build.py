@@ -27,6 +27,7 @@ def build_at_start(
     replace: bool,
     only_last_counts: bool = False,
     served: Callable[[], Path] | None = None,
+    before_building: Callable[[], None] = lambda: None,
 ) -> Network | None:
     """Build, or else say why the folder's map stays and give None.
 
@@ -36,6 +37,7 @@ def build_at_start(
     """
     named, built = _read_record(folder)
     name, present = _name(source), None
+    is_own = may_be_newer = False  # the folder's build: made by the last start; made by no start
     with suppress(FileError):
         present = open_network(served() if served else folder)
     if not replace and (present or (not served and (folder / FILE_NAME).exists())):
@@ -45,17 +47,19 @@ def build_at_start(
         if not is_own and (is_again or (source == DEMO and not is_demo)):
             _say_it_stays(folder, present)
             return None
-        try:
-            path = None if source == DEMO else local_file(source, progress, say)
-        except FileError as error:
-            if not (is_own and _is_url(source)):
-                raise
-            say(f"{error}; the last build is used.")
-            return None
-        if path and not named and not is_demo and _is_newer(folder / FILE_NAME, path):
-            _say_it_stays(folder, present)
-            return None
-    network = build(source, folder, options, progress, say, reuse=True)
+        may_be_newer = not named and not is_demo
+    try:
+        path = None if source == DEMO else local_file(source, progress, say)
+    except FileError as error:
+        if not (is_own and _is_url(source)):
+            raise
+        say(f"{error}; the last build is used.")
+        return None
+    if path and may_be_newer and _is_newer(folder / FILE_NAME, path):
+        _say_it_stays(folder, present)
+        return None
+    before_building()
+    network = build(path or DEMO, folder, options, progress, say, reuse=True)
     record = {
         "version": _RECORD_VERSION,
         "maps": [*(one for one in named if one != name), name],

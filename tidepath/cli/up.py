@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from tidepath.cli.display import say, shown_progress
+from tidepath.cli.options import panel_option
 from tidepath.cli.serving import (
     ARCHIVE_MB,
     ArchiveOption,
@@ -23,10 +24,35 @@ from tidepath.cli.serving import (
 from tidepath.errors import UnavailableError
 
 _BUILDING = "When given a map"
-_RATE_LIMIT = 10_000
+_PUBLIC = "For a public service"
+_RATE_LIMIT, _CONNECTION_LIMIT = 10_000, 1024
 
 RateLimitOption = Annotated[
     int, typer.Option(min=1, max=1_000_000, help="Requests a second from one address.")
+]
+ConnectionLimitOption = Annotated[
+    int,
+    typer.Option(
+        min=1, max=65_535, help="Requests at once from one address.", rich_help_panel=_PUBLIC
+    ),
+]
+TrustedProxyOption = Annotated[
+    list[str] | None,
+    panel_option(_PUBLIC, "CIDR", "Believe the X-Forwarded-For of these addresses. Repeatable."),
+]
+CorsOriginOption = Annotated[
+    list[str] | None,
+    panel_option(_PUBLIC, "ORIGIN", "Only its pages may read; or `none`. Repeatable."),
+]
+ApiKeysOption = Annotated[
+    Path | None, panel_option(_PUBLIC, "FILE", "Reads need one of these keys. In TOML.")
+]
+TlsCertOption = Annotated[
+    Path | None, panel_option(_PUBLIC, "FILE", "Speak HTTPS, with this PEM certificate chain.")
+]
+TlsKeyOption = Annotated[Path | None, panel_option(_PUBLIC, "FILE", "The certificate's key.")]
+PathPrefixOption = Annotated[
+    str, panel_option(_PUBLIC, "PATH", "Serve everything under this too, such as /routing.")
 ]
 
 
@@ -84,6 +110,21 @@ def up(
         str | None,
         typer.Option(metavar="ZONE", help="Such as Europe/Rome.", rich_help_panel=_BUILDING),
     ] = None,
+    replace: Annotated[
+        bool,
+        typer.Option(
+            "--replace",
+            help="Build it even if another map has taken its place in the state folder.",
+            rich_help_panel=_BUILDING,
+        ),
+    ] = False,
+    connection_limit: ConnectionLimitOption = _CONNECTION_LIMIT,
+    trusted_proxy: TrustedProxyOption = None,
+    cors_origin: CorsOriginOption = None,
+    api_keys: ApiKeysOption = None,
+    tls_cert: TlsCertOption = None,
+    tls_key: TlsKeyOption = None,
+    path_prefix: PathPrefixOption = "",
     base_map: BaseMapOption = None,
     base_map_credit: BaseMapCreditOption = "",
     log_level: LogLevelOption = "info",
@@ -118,6 +159,16 @@ def nginx_config(
     njs_module: Annotated[
         str | None, typer.Option(metavar="FILE", help="Where njs is not built into nginx.")
     ] = None,
+    metrics_address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where the balancer serves /metrics.")
+    ] = None,
+    connection_limit: ConnectionLimitOption = _CONNECTION_LIMIT,
+    trusted_proxy: TrustedProxyOption = None,
+    cors_origin: CorsOriginOption = None,
+    api_keys: ApiKeysOption = None,
+    tls_cert: TlsCertOption = None,
+    tls_key: TlsKeyOption = None,
+    path_prefix: PathPrefixOption = "",
 ) -> None:
     """Write the balancer's configuration, for an nginx of your own."""
     options = dict(locals())

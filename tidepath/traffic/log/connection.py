@@ -20,7 +20,7 @@ from redis.sentinel import (
 
 from tidepath.errors import InputError, UnavailableError
 
-_RENEW_S = 10.0
+_RENEW_S, _ASK_SENTINELS_S = 10.0, 1.0
 _SENTINEL_TIMEOUT_S = 1.0
 _SENTINEL_PORT = 26379
 _SENTINEL_URL = re.compile(
@@ -70,6 +70,7 @@ def _sentinel_pool(parts: re.Match[str], defaults: dict[str, Any]) -> redis.Conn
         **dict.fromkeys(("socket_timeout", "socket_connect_timeout"), _SENTINEL_TIMEOUT_S),
         "ssl": is_tls,
         "protocol": 2,
+        "retry": defaults["retry"],
     }
     servers = [_options(f"redis://{server}") for server in parts["servers"].split(",")]
     if not all("host" in server for server in servers):
@@ -92,18 +93,33 @@ def _finding_the_primary(kind: Any) -> Any:
     class Connection(kind):  # type: ignore[misc]
         """After a failover the URL leads elsewhere, while an open connection stays where it was.
 
-        A write finds that out by its refusal. Reads never would, so no connection gets old.
+        A write finds that out by its refusal. Reads never would, so a connection asks the
+        Sentinels now and then, or without them is opened anew.
         """
 
-        _opened_s = 0.0
+        _checked_s = 0.0
 
         def _connect(self) -> Any:
             opened = super()._connect()
-            self._opened_s = time.monotonic()
+            self._checked_s = time.monotonic()
             return opened
 
+        def _may_have_moved(self) -> bool:
+            age_s = time.monotonic() - self._checked_s
+            if not isinstance(self, SentinelManagedConnection):
+                return age_s > _RENEW_S
+            if age_s < _ASK_SENTINELS_S:
+                return False
+            try:
+                primary = self.connection_pool.get_master_address()
+            except redis.RedisError:
+                self._checked_s = time.monotonic() + _RENEW_S  # asking in vain may be slow
+                return False
+            self._checked_s = time.monotonic()
+            return bool(primary != (self.host, self.port))
+
         def send_packed_command(self, command: Any, check_health: bool = True) -> None:
-            if time.monotonic() - self._opened_s > _RENEW_S:
+            if self._sock and self._may_have_moved():
                 self.disconnect()
             self.connect()  # which asks the Sentinels, as redis-py's own second try would not
             super().send_packed_command(command, check_health)

@@ -226,8 +226,9 @@ class Follower:
                 return Tail(offers.read_offers(client)[:1], is_fresh=True)
             if not is_whole:
                 self._offer(head)
-        elif tail.is_fresh and held and _lacks(last := tail.entries[-1].mark, held):
-            if not offers.is_taken(client, held):
+        elif tail.is_fresh and held:
+            last = tail.entries[-1].mark
+            if _lacks(last, held) and not offers.is_taken(client, held):
                 if (head := self._log.head()) and head.stamp == last.stamp:
                     self._offer(head)
                 return Tail()

@@ -6,6 +6,12 @@ import { sentence } from "./format.js";
 const READ_TIMEOUT_MS = 60_000;
 const WRITE_TIMEOUT_MS = 120_000;
 
+/** The API key that the page was opened with, if any. */
+export function keyHeader() {
+  const key = sessionStorage.getItem("tidepath-key");
+  return key ? { "X-API-Key": key } : {};
+}
+
 /** `status` is 0 if nothing answered. The message can be shown as it is. */
 export class ApiError extends Error {
   constructor(status, { code, detail } = {}) {
@@ -26,7 +32,7 @@ export function get(path, parameters = {}, timeout = READ_TIMEOUT_MS) {
       [value ?? []].flat().map((one) => [name, one]),
     ),
   ).toString();
-  return request(query ? `${path}?${query}` : path, {}, timeout);
+  return request(query ? `${path}?${query}` : path, { headers: keyHeader() }, timeout);
 }
 
 /** Returns once every replica serves the change. */

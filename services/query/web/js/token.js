@@ -1,4 +1,4 @@
-// The updater's token. It is kept for this tab only, and never stays in the address.
+// The updater's token and the API key. They are kept for this tab only, and leave the address.
 
 import { write } from "./api.js";
 import { byId } from "./dom.js";
@@ -6,10 +6,11 @@ import { byId } from "./dom.js";
 const KEY = "tidepath-token";
 
 export function takeTokenFromAddress() {
-  const token = new URLSearchParams(location.hash.slice(1)).get("token");
-  if (token === null) return;
-  history.replaceState(null, "", location.pathname + location.search);
-  sessionStorage.setItem(KEY, token);
+  const given = new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B"));
+  for (const name of ["token", "key"].filter((name) => given.has(name))) {
+    history.replaceState(null, "", location.pathname + location.search);
+    sessionStorage.setItem(`tidepath-${name}`, given.get(name));
+  }
 }
 
 /** Asks for the token until the server takes it. Returns false if the user gives up. */

@@ -1,6 +1,7 @@
 // Fetching tiles, and fetching those of the traffic again when it or the time changes.
 
 import { addProtocol } from "../../vendor/maplibre/maplibre-gl.mjs";
+import { keyHeader } from "../api.js";
 import { byId } from "../dom.js";
 import { askedTime, chosenTime, state, watch } from "../state.js";
 
@@ -13,7 +14,8 @@ export const tileUrl = (layer, query) =>
 addProtocol("tidepath", async ({ url }, { signal }) => {
   for (;;) {
     try {
-      const response = await fetch(url.replace("tidepath://", "v1/tiles/"), { signal });
+      const options = { signal, headers: keyHeader() };
+      const response = await fetch(url.replace("tidepath://", "v1/tiles/"), options);
       if (response.ok) return { data: await response.arrayBuffer() };
     } catch {
       signal.throwIfAborted();
