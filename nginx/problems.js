@@ -14,6 +14,8 @@ const KINDS = {
     503: ["Service Unavailable", "unavailable", "Unavailable"],
 };
 
+const OSRM = /^\/(route|table|nearest|match|trip)\//;
+
 // What a browser gets in place of the map.
 const WAITING_PAGE =
     '<!doctype html><html lang="en"><meta http-equiv="refresh" content="2"><title>Tidepath</title>' +
@@ -63,12 +65,23 @@ function detail(r, status, path, limits) {
     return "no query server can answer now; once the platform has started, /v1/fleet says why";
 }
 
-// Answers /_problem/STATUS.
-function answer(r, limits) {
+function pathOf(r, limits) {
+    const sent = (r.variables.request || "").split(" ")[1] || "";
+    return sent.startsWith(`${limits.prefix}/`) ? sent.slice(limits.prefix.length) : sent;
+}
+
+// For /_problem/STATUS. OSRM calls all bad input 400.
+function sentStatus(r, limits) {
+    const status = Number(r.uri.split("/")[2]);
+    const isBadInput = status < 500 && status !== 401 && status !== 429;
+    return String(isBadInput && OSRM.test(pathOf(r, limits)) ? 400 : status);
+}
+
+// The body for /_problem/STATUS. It also sets the headers, and counts the error.
+function body(r, limits) {
     const status = Number(r.uri.split("/")[2]);
     const kind = KINDS[status];
-    const sent = (r.variables.request || "").split(" ")[1] || "";
-    const path = sent.startsWith(`${limits.prefix}/`) ? sent.slice(limits.prefix.length) : sent;
+    const path = pathOf(r, limits);
     const cause = detail(r, status, path, limits);
     ngx.shared.errors.incr(String(status), 1, 0);
     if (status === 401) {
@@ -78,20 +91,16 @@ function answer(r, limits) {
     if (status === 429 || status === 503) {
         r.headersOut["Retry-After"] = "1";
     }
-    if (/^\/(route|table|nearest|match|trip)\//.test(path)) {
+    if (OSRM.test(path)) {
         r.headersOut["Content-Type"] = "application/json";
-        const isBadInput = status < 500 && status !== 401 && status !== 429;
-        r.return(isBadInput ? 400 : status, JSON.stringify({ code: kind[2], message: cause }));
-        return;
+        return JSON.stringify({ code: kind[2], message: cause });
     }
     if (status === 503 && /^\/(\?|$)/.test(path) && /text\/html/.test(r.headersIn.Accept || "")) {
         r.headersOut["Content-Type"] = "text/html; charset=utf-8";
-        r.return(status, WAITING_PAGE);
-        return;
+        return WAITING_PAGE;
     }
-    const body = { type: "about:blank", title: kind[0], status, code: kind[1], detail: cause };
     r.headersOut["Content-Type"] = "application/problem+json";
-    r.return(status, JSON.stringify(body));
+    return JSON.stringify({ type: "about:blank", title: kind[0], status, code: kind[1], detail: cause });
 }
 
 // For Prometheus. An error that a service gave is in that service's own metrics.
@@ -109,4 +118,4 @@ function metrics(r, canAnswer) {
     r.return(200, `${lines.join("\n")}\n`);
 }
 
-export default { answer, metrics };
+export default { sentStatus, body, metrics };

@@ -235,7 +235,7 @@ def test_a_lost_snapshot_is_noticed_and_written_again(platform):
 
 def test_an_export_brings_back_what_was_undone_and_keeps_what_is_newer(platform, cli, tmp_path):
     file, where = tmp_path / "saved", ["--url", platform.url, "--state", platform.state]
-    name = close(platform, (60, 61))["id"]
+    name = close(platform, (58, 59))["id"]
     report(platform, 62, 63, 50)
     report(platform, 64, 65, 50)
     cli("export", file, *where)
@@ -243,7 +243,7 @@ def test_an_export_brings_back_what_was_undone_and_keeps_what_is_newer(platform,
     platform.http.delete(OBSERVATIONS).raise_for_status()
     report(platform, 64, 65, 80)
     assert "Imported 1 incidents" in cli("import", file, *where).out
-    found = [seconds(platform, node, node + 1) for node in (60, 62, 64)]
+    found = [seconds(platform, node, node + 1) for node in (58, 62, 64)]
     assert found == [[None, None], [50, 50], [80, 80]]
     assert "Imported 0 incidents and the observations of 0" in cli("import", file, *where).out
 

@@ -1,95 +1,18 @@
-"""Real nginx, in front of stand-ins whose status and speed the tests set."""
+"""How the balancer chooses replicas, and what it refuses."""
 
 import json
 import socket
-import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from types import SimpleNamespace
+from contextlib import ExitStack
 
 import pytest
-from tidepath.services.launcher import balancer
+from prometheus_client.parser import text_string_to_metric_families
 
-from tests.running import client, eventually, free_port, running
+from tests.running import eventually
 
 pytestmark = pytest.mark.slow
-
-
-class StandIn(ThreadingHTTPServer):
-    request_queue_size = 128
-
-    def __init__(self, name):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.name, self.address = name, f"127.0.0.1:{self.server_port}"
-        self.status, self.answer, self.delay_s = "OK", 200, 0
-        self.checks, self.keys, self.work, self.thawed = [], [], 0, threading.Event()
-        self.thawed.set()
-        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
-
-    def show(self, status):
-        """Returns once the balancer has come for a second check, and so has taken in the first."""
-        self.status, seen = status, len(self.checks)
-        eventually(lambda: len(self.checks) >= seen + 2)
-
-    def __exit__(self, *_):
-        self.thawed.set()
-        self.shutdown()
-        self.server_close()
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        server, size = self.server, int(self.headers.get("Content-Length", 0))
-        if self.path == "/status":
-            server.checks.append(time.monotonic())
-            server.thawed.wait(60)
-            self.reply(200 if server.status == "OK" else 503, server.status)
-            return
-        delay_s = server.delay_s
-        server.work += 1
-        server.keys.append(self.headers["X-Resume-Key"])
-        echo = {"name": server.name, "url": self.path, "size": len(self.rfile.read(size))}
-        echo |= {"id": self.headers["X-Request-ID"], "paths": {f"/{server.name}": {}}}
-        server.thawed.wait(60)
-        time.sleep(delay_s)
-        if server.answer:
-            self.reply(server.answer, json.dumps(echo))
-
-    do_POST = do_GET
-
-    def reply(self, status, text):
-        with suppress(OSError):
-            head = f"HTTP/1.1 {status} -\r\nContent-Length: {len(text)}\r\nConnection: close\r\n"
-            self.wfile.write(f"{head}\r\n{text}".encode())
-
-
-@pytest.fixture
-def start(tmp_path):
-    def start(names="ab", rate_limit=10_000):
-        servers = {
-            name: stack.enter_context(StandIn(name)) for name in (*names, "updater", "monitor")
-        }
-        port, addresses = free_port(), [server.address for server in servers.values()]
-        folder = tmp_path / "a folder"
-        settings = balancer.Settings(
-            folder, addresses[:-2], *addresses[-2:], "127.0.0.1", port, rate_limit, workers=2
-        )
-        command = [
-            balancer.nginx_binary(),
-            "-p",
-            folder,
-            "-c",
-            balancer.write_configuration(settings),
-        ]
-        nginx = stack.enter_context(running(command, tmp_path / "nginx.log"))
-        nginx.wait_for(lambda: all(len(servers[name].checks) > 1 for name in names), 60)
-        return SimpleNamespace(http=stack.enter_context(client(port)), log=nginx.log, **servers)
-
-    with ExitStack() as stack:
-        yield start
 
 
 def served_by(fleet, count=30):
@@ -233,6 +156,63 @@ def test_one_address_has_only_so_many_writes_under_way(start):
             )
             held.sendall(b"POST /v1/traffic/probes HTTP/1.0\r\nContent-Length: 1\r\n\r\n")
         eventually(lambda: "under way" in fleet.http.post("/v1/traffic/probes").text)
+
+
+def test_large_bodies_are_counted_and_refused_before_they_are_sent(start):
+    fleet = start(connection_limit=40)
+
+    def begin(length):
+        held = stack.enter_context(socket.create_connection(("127.0.0.1", port), 30))
+        held.sendall(f"POST /v1/matrix HTTP/1.1\r\nHost: a\r\n{length}\r\n\r\n".encode())
+        return held
+
+    with ExitStack() as stack:
+        port = fleet.http.base_url.port
+        for length in ("Content-Length: 4000000", "Transfer-Encoding: chunked") * 16:
+            begin(length)
+        eventually(lambda: fleet.http.post("/v1/matrix", content=bytes(10**6)).status_code == 429)
+        assert begin("Content-Length: 4000000").recv(12) == b"HTTP/1.1 429"
+        assert fleet.http.post("/v1/matrix", content=bytes(10**5)).json()["size"] == 10**5
+        for _ in range(8):
+            begin("Content-Length: 1")
+        eventually(lambda: "under way" in fleet.http.get("/v1/route").text)
+    chunks = [bytes(1 << 16)] * 64
+    eventually(lambda: fleet.http.post("/v1/matrix", content=iter(chunks)).is_success)
+
+
+def test_a_step_of_the_clock_takes_no_replica_out_of_rotation(start, tmp_path):
+    """libfaketime cannot enter this nginx, so the script's own `Date.now` is moved."""
+    offset = tmp_path / "offset"
+    offset.touch()
+
+    def shift_clock(folder):
+        moved = f"(Date.now() + 864e5 * (require('fs').statSync('{offset}').size % 2))"
+        script = (folder / "balancer.js").read_text()
+        assert "Date.now()" in script
+        (folder / "balancer.js").write_text(script.replace("Date.now()", moved))
+
+    fleet = start(edit=shift_clock)
+    fleet.b.show("UP")
+    fleet.a.thawed.clear()
+    fleet.b.show("UP")  # b's checks go on, and judge a's silence
+    with offset.open("a") as file:
+        file.write("x")
+    fleet.b.show("KO")
+    assert fleet.http.get("/status").text == "OK"
+    with offset.open("a") as file:
+        file.write("x")
+    eventually(lambda: fleet.http.get("/status").text == "KO", 20)
+
+
+def test_its_own_refusals_are_counted(start):
+    fleet = start("a", rate_limit=1)
+    statuses = Counter(fleet.http.get("/v1/route").status_code for _ in range(10))
+    fleet.a.show("KO")
+    statuses.update(fleet.http.get("/v1/route").status_code for _ in range(2))
+    ok, errors = text_string_to_metric_families(fleet.metrics.get("/metrics").text)
+    counted = {int(one.labels["status"]): one.value for one in errors.samples if one.value}
+    assert (ok.samples[0].value, errors.type) == (0, "counter")
+    assert counted == {429: statuses[429], 503: 2}
 
 
 def test_one_address_is_held_to_its_rate(start):
