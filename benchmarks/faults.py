@@ -92,7 +92,10 @@ class Clock:
 
 
 class RedisPair:
-    """A primary, its replica and a Sentinel, on loopback. `settings` are lines for both servers."""
+    """A primary, its replica and a Sentinel, on loopback.
+
+    `environment`, and the lines of `settings`, are for the two servers.
+    """
 
     NAME = "traffic"
 
@@ -146,9 +149,24 @@ class RedisPair:
     def kill_primary(self) -> None:
         """It is started again once the other has taken over."""
         old = self.primary
-        self._end(old, self._processes[old].kill)
+        self._processes[old].kill()
         _wait_for(lambda: self.primary != old)
-        self._start_server(old, f"replicaof 127.0.0.1 {self.primary}")
+        self.revive()
+
+    def kill_both(self) -> None:
+        for port in self.ports:
+            self._processes[port].kill()
+            self._processes[port].wait()
+
+    def revive(self) -> None:
+        """Start any server that has died, from its own files."""
+        primary = self.primary
+        for port in sorted(self.ports, key=lambda port: port != primary):
+            if self._processes[port].poll() is not None:
+                self._end(port)
+                self._start_server(
+                    port, "" if port == primary else f"replicaof 127.0.0.1 {primary}"
+                )
 
     def wait_until_paired(self) -> None:
         def is_paired() -> bool:
@@ -173,19 +191,20 @@ class RedisPair:
         )
         program = EmbeddedRedis(self._folder).command[0]
         command = [*(self._disk.enter if self._disk else ()), program, str(file), *flags]
+        environment = self._environment if port in self.ports else None
         with file.with_suffix(".log").open("ab") as log:
-            self._processes[port] = subprocess.Popen(command, env=self._environment, stdout=log)
+            self._processes[port] = subprocess.Popen(command, env=environment, stdout=log)
         _wait_for(lambda: self._ask(port, "PING"))
 
-    def _end(self, port: int, signal: Callable[[], None]) -> None:
-        signal()
-        (process := self._processes.pop(port)).wait()
+    def _end(self, port: int) -> None:
+        (process := self._processes[port]).kill()
+        process.wait()
         for name in ("faketime_shm", "sem.faketime_sem"):  # which only an orderly exit removes
             Path(f"/dev/shm/{name}_{process.pid}").unlink(missing_ok=True)
 
     def _stop(self) -> None:
-        for port, process in [*self._processes.items()]:
-            self._end(port, process.kill)
+        for port in self._processes:
+            self._end(port)
 
     def _sentinel(self, command: str) -> Any:
         return self._ask(self._sentinel_port, "SENTINEL", command, self.NAME)

@@ -1,12 +1,12 @@
-"""A soak of `tidepath up` on the demo city: queries, feeds, incidents, undos and kills.
+"""A soak of `tidepath up` on the demo city: queries, feeds, incidents and undos, through faults.
 
     python -m benchmarks.soak [--minutes 20] [--seed 0]
 
-It fails on a wrong answer, a failed query, a lost write, or memory that is not level. query-1 is
-spared until the end, and the updater after the first 35% of the run, so that a leak can show.
-Last, Redis, the updater and both replicas are killed at once, and the writes must come back from
-the disk. The load is light and goes to this machine. In a run of a few minutes, memory that is
-still warming up may count as growth.
+It fails on a wrong answer, a failed query, a lost write, or memory that is not level. The faults are
+those of soak_faults.py, in turn. query-1 is spared until the end, and the updater after the first
+35% of the run, so that a leak can show. Last, both Redis servers, the updater and both replicas are
+killed at once, and the writes must come back from the disk. The load is light and goes to this
+machine. In a run of a few minutes, memory that is still warming up may count as growth.
 """
 
 import argparse
@@ -14,22 +14,23 @@ import os
 import random
 import shutil
 import signal
-import subprocess
 import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from statistics import mean
 from tempfile import mkdtemp
 
 import httpx
 
+from benchmarks.faults import Clock, RedisPair, UnequippedError, small_disk
 from benchmarks.measure import TIDEPATH, free_port, serving, table
-from benchmarks.soak_load import PATIENCE_S, Asker, FaultError, Tally, Writer
+from benchmarks.soak_faults import Platform
+from benchmarks.soak_load import Asker, FaultError, Tally, Writer
 from tidepath.core.storage import open_network
 
 _PARTS = ("query-1", "updater", "monitor", "nginx", "redis")  # whose memory must be level
@@ -37,41 +38,9 @@ _UPDATER_SPARED_FROM = 0.35  # this and the next two are shares of the run
 _CYCLE = 0.1  # of the feeds. Each window spans one, so that both hold as much live traffic
 _WINDOWS = (0.4, 0.4 + _CYCLE), (1 - _CYCLE, 1.0)
 _MOST_GROWTH_MB = 5.0
-_QUERY_PAUSE_S, _WRITE_PAUSE_S, _KILL_PAUSE_S = 0.08, 0.5, 20.0
+_QUERY_PAUSE_S, _WRITE_PAUSE_S, _FAULT_PAUSE_S = 0.08, 0.5, 20.0
+_DISK_MB = 256
 _SAMPLE_PAUSE_S = 1.0  # a replica swings by 20 MB between two returns of freed memory
-
-
-class Platform:
-    """The running parts, by their pid files."""
-
-    def __init__(self, state: Path, http: httpx.Client, tally: Tally) -> None:
-        self._state, self._http, self._tally = state, http, tally
-
-    def pid(self, name: str) -> int:
-        return int((self._state / "run" / f"{name}.pid").read_text())
-
-    def memory_mb(self, name: str) -> float:
-        """With its own children, such as nginx's workers. 0 while it is dead."""
-        command = ["ps", "-o", "rss=", "-g", str(self.pid(name))]
-        listed = subprocess.run(command, capture_output=True, check=False).stdout
-        return sum(map(int, listed.split())) * 1024 / 1e6
-
-    def kill(self, *names: str) -> None:
-        """Kill them, and wait until all is well again."""
-        killed = {name: self.pid(name) for name in names}
-        for name, pid in killed.items():
-            os.kill(pid, signal.SIGKILL)
-            self._tally.counts[f"Kills of {name}"] += 1
-        deadline = time.monotonic() + PATIENCE_S
-        while time.monotonic() < deadline:
-            time.sleep(2)
-            if all(self.pid(name) != pid for name, pid in killed.items()) and self._is_well():
-                return
-        raise FaultError(f"the platform did not recover from killing {', '.join(names)}")
-
-    def _is_well(self) -> bool:
-        fleet = self._http.get("/v1/fleet").json()
-        return fleet.get("alerts") == [] and self._http.get("/status").is_success
 
 
 class Soak:
@@ -81,12 +50,13 @@ class Soak:
         self._began = time.monotonic()
         self._samples: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self._pids: dict[str, set[int]] = defaultdict(set)
+        self._faults: list[Callable[[], None]] = []
 
     def run(self, asker: Asker, writer: Writer) -> None:
         jobs = [
             (asker.step, _QUERY_PAUSE_S),
-            (writer.step, _WRITE_PAUSE_S),
-            (self._kill_one, min(_KILL_PAUSE_S, self._seconds / 10)),
+            (lambda: self._write(writer), _WRITE_PAUSE_S),
+            (self._strike, min(_FAULT_PAUSE_S, self._seconds / 40)),
             (self._sample, min(_SAMPLE_PAUSE_S, self._seconds / 200)),
         ]
         with ThreadPoolExecutor(len(jobs)) as pool:
@@ -97,7 +67,7 @@ class Soak:
                 self._stopping.set()
         for run in runs:
             run.result()
-        self._attempt(lambda: self._platform.kill("redis", "updater", "query-1", "query-2"))
+        self._attempt(self._platform.kill_all)
         self._attempt(writer.check_all)
 
     def judge_memory(self) -> list[tuple[str, str]]:
@@ -124,14 +94,23 @@ class Soak:
     def _attempt(self, job: Callable[[], None]) -> None:
         try:
             job()
-        except (FaultError, httpx.TransportError) as error:
+        except (FaultError, TimeoutError, httpx.TransportError) as error:
             self._tally.fault(f"{type(error).__name__}: {error}")
 
-    def _kill_one(self) -> None:
-        choices = [["query-2"], ["redis"]]
-        if self._progress < _UPDATER_SPARED_FROM:
-            choices += [["updater"], ["updater", "redis"]]
-        self._platform.kill(*self._random.choice(choices))
+    def _write(self, writer: Writer) -> None:
+        with self._platform.writing:
+            writer.step()
+
+    def _strike(self) -> None:
+        """Each fault comes once before any comes again."""
+        on = self._platform
+        if not self._faults:
+            self._faults += [on.kill_replica, on.kill_redis, on.fail_over, on.fill_disk]
+            self._faults += [on.set_clock_back, on.set_clock_ahead, on.damage_build]
+            self._random.shuffle(self._faults)
+            if self._progress < _UPDATER_SPARED_FROM:
+                self._faults.append(on.kill_updater)
+        self._faults.pop()()
 
     def _sample(self) -> None:
         for name in _PARTS:
@@ -141,17 +120,37 @@ class Soak:
                 self._pids[name].add(self._platform.pid(name))
 
 
-def soak(state: Path, minutes: float, seed: int) -> Tally:
-    url, tally = f"http://127.0.0.1:{(port := free_port())}", Tally()
-    with serving(f"{url}/status", *TIDEPATH, "up", "demo", "--port", port, "--state", state):
+@contextmanager
+def _platform(folder: Path, tally: Tally) -> Iterator[Platform]:
+    """Its state and Redis's files are on a small disk, and it has a clock of its own."""
+    url, clock = f"http://127.0.0.1:{(port := free_port())}", Clock(folder / "clock")
+    with ExitStack() as stack:
+        disk = stack.enter_context(small_disk(folder / "disk", _DISK_MB))
+        redis = RedisPair(folder / "redis", disk, clock.environment, ["repl-backlog-size 1mb"])
+        stack.enter_context(redis)
+        state = disk.from_outside / "state"
+        variables = {**clock.environment, "TIDEPATH_DISK": disk.path}
+        command = [*disk.enter, "env", *(f"{name}={value}" for name, value in variables.items())]
+        options = "--port", port, "--state", disk.path / "state", "--redis-url", redis.url
+        stack.enter_context(serving(f"{url}/status", *command, *TIDEPATH, "up", "demo", *options))
+        stack.callback(shutil.copytree, state / "logs", folder / "logs")
         headers = {"Authorization": f"Bearer {(state / 'token').read_text()}"}
-        roads = open_network(state / "network").roads
         with httpx.Client(base_url=url, headers=headers, trust_env=False, timeout=90) as http:
-            run = Soak(Platform(state, http, tally), tally, 60 * minutes, seed)
-            run.run(
-                Asker(http, roads, tally, seed),
-                Writer(http, roads, tally, seed, _CYCLE * 60 * minutes),
-            )
+            yield Platform(state, http, tally, redis, disk, clock)
+
+
+def soak(folder: Path, minutes: float, seed: int) -> Tally:
+    with _platform(folder, tally := Tally()) as platform:
+        roads, http, now = (
+            open_network(platform.state / "kept").roads,
+            platform.http,
+            platform.clock.now,
+        )
+        run = Soak(platform, tally, 60 * minutes, seed)
+        run.run(
+            Asker(http, roads, tally, seed, now),
+            Writer(http, roads, tally, seed, now, _CYCLE * 60 * minutes),
+        )
     rows = [(name, f"{count:,}") for name, count in sorted(tally.counts.items())]
     rows += [*run.judge_memory(), ("Faults", str(len(tally.faults)))]
     print(table(["Measure", f"In {minutes:g} minutes"], rows))
@@ -169,12 +168,17 @@ def main() -> None:
         if name.startswith("TIDEPATH_") and name != "TIDEPATH_CACHE":
             del os.environ[name]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    state = Path(mkdtemp(prefix="tidepath-soak-"))
+    folder = Path(mkdtemp(prefix="tidepath-soak-"))
     with suppress(KeyboardInterrupt):
-        if not soak(state, options.minutes, options.seed).faults:
-            shutil.rmtree(state)
+        try:
+            faults = soak(folder, options.minutes, options.seed).faults
+        except UnequippedError as error:
+            shutil.rmtree(folder)
+            sys.exit(f"The soak cannot run here: {error}.")
+        if not faults:
+            shutil.rmtree(folder)
             return
-    sys.exit(f"The soak did not pass. The logs are in {state / 'logs'}")
+    sys.exit(f"The soak did not pass. The logs are in {folder}")
 
 
 if __name__ == "__main__":

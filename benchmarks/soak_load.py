@@ -4,6 +4,7 @@ import math
 import random
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -44,14 +45,16 @@ def body_of(answer: httpx.Response) -> Any:
 class Asker:
     """Some replica is always alive, so every query must be answered."""
 
-    def __init__(self, http: httpx.Client, roads: Roads, tally: Tally, seed: int) -> None:
-        self._http, self._roads, self._tally = http, roads, tally
+    def __init__(
+        self, http: httpx.Client, roads: Roads, tally: Tally, seed: int, now: Callable[[], float]
+    ) -> None:
+        self._http, self._roads, self._tally, self._now = http, roads, tally, now
         self._random = random.Random(seed)
 
     def step(self) -> None:
         kinds = self._route, self._arrival, self._matrix, self._departures, self._other
         [ask] = self._random.choices(kinds, weights=(12, 3, 2, 1, 2))
-        ask(self._place(), self._place(), round(time.time()) + self._random.randrange(7200))
+        ask(self._place(), self._place(), round(self._now()) + self._random.randrange(7200))
 
     def _route(self, origin: str, destination: str, when: int) -> None:
         trip = {"from": origin, "to": destination, "depart_at": when}
@@ -135,8 +138,15 @@ class Writer:
     """
 
     def __init__(
-        self, http: httpx.Client, roads: Roads, tally: Tally, seed: int, cycle_s: float
+        self,
+        http: httpx.Client,
+        roads: Roads,
+        tally: Tally,
+        seed: int,
+        now: Callable[[], float],
+        cycle_s: float,
     ) -> None:
+        self._now = now
         self._cycle_s, self._undo_at = cycle_s, time.monotonic() + cycle_s
         self._http, self._tally, self._random = http, tally, random.Random(seed)
         self._others = _lone_roads(roads)
@@ -163,7 +173,7 @@ class Writer:
 
     def _slow(self, road: Road, wait: bool) -> Promise | None:
         """None if the write was not acknowledged. It may then have been made or not."""
-        at, slow_s = round(time.time()) + 240, road.floor_s * self._random.uniform(8, 16)
+        at, slow_s = round(self._now()) + 240, road.floor_s * self._random.uniform(8, 16)
         kind, options = self._random.choice(("report", "slow", "closed")), {"wait": wait}
         if kind == "report":
             row = {"from_node": road.from_node, "to_node": road.to_node, "travel_time_s": slow_s}
@@ -183,7 +193,7 @@ class Writer:
         for path, options in undos or [(_OBSERVATIONS, {"feed": road.name})]:
             if not (done := self._write("DELETE", path, options)):
                 return None
-        return Promise(done["traffic_version"], round(time.time()) + 240)
+        return Promise(done["traffic_version"], round(self._now()) + 240)
 
     def _feed(self) -> None:
         if time.monotonic() > self._undo_at:
@@ -197,7 +207,7 @@ class Writer:
                 "to_node": road.to_node,
                 "travel_time_s": road.floor_s * self._random.uniform(1, 5),
                 "kind": kind,
-                "time": round(time.time()) + ahead_s,
+                "time": round(self._now()) + ahead_s,
             }
             for road in self._random.sample(self._others, _FEED_ROWS)
         ]
@@ -218,7 +228,9 @@ class Writer:
 
     def _check(self, road: Road, promise: Promise, at_once: bool = False) -> None:
         deadline = time.monotonic() + (0 if at_once else PATIENCE_S)
-        while (link := self._link(road, promise.at))["traffic_version"] < promise.version:
+        # A report goes back with the clock, and an incident keeps its end.
+        at = promise.at if promise.incident else min(promise.at, round(self._now()) + 240)
+        while (link := self._link(road, at))["traffic_version"] < promise.version:
             if time.monotonic() > deadline:
                 raise FaultError(f"version {link['traffic_version']} is served after {promise}")
             time.sleep(0.1)

@@ -17,12 +17,12 @@ WAYS_IN = [[143, 144], [132, 144]]
 
 
 @contextmanager
-def repeating(*jobs):
+def repeating(*jobs, pause_s=0.005):
     """Runs each job again and again in a thread of its own. A job that fails, fails the test."""
     stop = threading.Event()
 
     def repeat(job):
-        while not stop.wait(0.005):
+        while not stop.wait(pause_s):
             job()
 
     with ThreadPoolExecutor(len(jobs)) as pool:

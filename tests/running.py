@@ -39,6 +39,16 @@ def tcp_status(port):
         return connection.makefile().read()
 
 
+def self_signed(folder):
+    """A certificate for 127.0.0.1, and its key."""
+    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1"
+    command += " -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    files = "-out", certificate, "-keyout", key
+    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    return certificate, key
+
+
 def build_grid(folder, side=12, first_link_s=10, missing=()):
     """Build a grid of two-way, ten-second links, whose nodes count from 1 along its rows."""
     nodes = range(1, side * side + 1)

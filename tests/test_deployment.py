@@ -22,6 +22,7 @@ from tidepath.services.launcher.balancer import nginx_binary
 from tests.running import (
     START_S,
     TIDEPATH,
+    build_grid,
     client,
     eventually,
     free_port,
@@ -29,6 +30,7 @@ from tests.running import (
     running_platform,
 )
 from tidepath.cli import app
+from tidepath.core.storage import read_build_id
 from tidepath.readers.demo import EXAMPLE_TRIP
 from tidepath.traffic.log.embedded import EmbeddedRedis
 
@@ -215,6 +217,60 @@ def test_the_manifests_fit_their_schema():
     deployment["spec"]["replica"] = 2
     with pytest.raises(kubernetes_validate.ValidationError):
         kubernetes_validate.validate(deployment, version, strict=True)
+
+
+def of_kind(*kinds):
+    return {one["metadata"]["name"]: one["spec"] for one in manifests() if one["kind"] in kinds}
+
+
+def test_applying_the_manifests_again_undoes_no_scaling():
+    deployments, scalers = of_kind("Deployment"), of_kind("HorizontalPodAutoscaler")
+    assert not any("replicas" in deployment for deployment in deployments.values())
+    assert set(scalers) == {"tidepath-query", "tidepath-balancer"}
+    for name, scaler in scalers.items():
+        deployment = deployments[scaler["scaleTargetRef"]["name"]]
+        assert of_kind("PodDisruptionBudget")[name]["selector"] == deployment["selector"]
+        for container in deployment["template"]["spec"]["containers"]:
+            assert "cpu" in container["resources"]["requests"]
+
+
+def test_the_pods_keep_to_the_restricted_security_profile():
+    for workload in of_kind("Deployment", "Job").values():
+        pod = workload["template"]["spec"]
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert pod["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
+        assert not {"hostNetwork", "hostPID", "hostIPC"} & set(pod)
+        for volume in pod.get("volumes", []):
+            assert set(volume) <= {"name", "emptyDir", "persistentVolumeClaim"}
+        for container in pod["containers"] + pod.get("initContainers", []):
+            confined = {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}}
+            assert container["securityContext"] == confined
+
+
+def test_pods_map_a_copy_on_their_own_disk_and_the_archive_outlives_them(compose):
+    def volume(name, flag):
+        pod = of_kind("Deployment")[name]["template"]["spec"]
+        [container] = pod["containers"]
+        path = container["command"][container["command"].index(flag) + 1]
+        [mount] = (one for one in container["volumeMounts"] if one["mountPath"] == path)
+        return next(one for one in pod["volumes"] if one["name"] == mount["name"])
+
+    assert all("emptyDir" in volume(f"tidepath-{one}", "--keep") for one in ("query", "updater"))
+    claim = volume("tidepath-updater", "--archive")["persistentVolumeClaim"]["claimName"]
+    assert claim in of_kind("PersistentVolumeClaim")
+    [owned] = (words for words in instructions(1) if "--owner" in words)
+    for service in compose.values():
+        written = [one.split(":")[1] for one in service["volumes"] if one.endswith(":rw")]
+        assert "build" not in service or set(written) <= set(owned)
+    assert "archive:/archive:rw" in compose["updater"]["volumes"]
+
+
+def test_a_plain_start_of_compose_or_the_job_builds_no_demo_over_a_map(compose, cli, tmp_path):
+    [job] = of_kind("Job")["tidepath-build"]["template"]["spec"]["containers"]
+    build = build_grid(tmp_path / "network", side=3).build_id
+    for _, *words in (compose["build"]["command"], job["command"]):
+        cli(*(word.replace("/data", str(tmp_path)) for word in words))
+        assert read_build_id(tmp_path / "network") == build
 
 
 def test_the_manifests_use_only_options_and_variables_that_exist():

@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
+from pathlib import Path
 
 import pytest
 from tidepath.services.query.replica.rolling import LEASE_KEY
@@ -23,7 +24,7 @@ from tests.grid_platform import (
     slow_the_trip,
     under_load,
 )
-from tests.running import build_grid, eventually, running_platform, tcp_status
+from tests.running import build_grid, client, eventually, running_platform, tcp_status
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.embedded import EmbeddedRedis
 
@@ -197,6 +198,17 @@ def test_each_service_has_metrics_and_json_logs_and_no_log_has_the_token(platfor
         eventually(lambda log=log: f'"request_id":"{request}"' in log.read_text())
     for log in (*logs.iterdir(), platform.process.log):
         assert platform.token not in log.read_text()
+
+
+def test_the_alert_rules_use_metrics_that_exist_and_counters_are_counters(platform):
+    kinds = {}
+    for name in ("query-1", "updater", "monitor", "nginx"):
+        with client(platform.port_of(name)) as http:
+            kinds.update(re.findall(r"^# TYPE (\w+) (\w+)", http.get("/metrics").text, re.M))
+    rules = (Path(__file__).parents[2] / "prometheus" / "alerts.yml").read_text()
+    assert {name.removesuffix("_count") for name in re.findall(r"tidepath_\w+", rules)} <= {*kinds}
+    assert {kind for name, kind in kinds.items() if name.endswith("_total")} == {"counter"}
+    assert "tidepath_turns_taken_total" in kinds
 
 
 def test_one_openapi_document_describes_all_the_services(platform):

@@ -21,7 +21,7 @@ async def echo(scope, receive, send):
     await Response(body, headers={"Connection": "close"})(scope, receive, send)
 
 
-def answer_to(*pieces):
+def answer_to(*pieces, pause_s=0):
     """The status and the body."""
 
     async def exchange():
@@ -31,6 +31,7 @@ def answer_to(*pieces):
         reader, writer = await asyncio.open_connection(sock=ours)
         for piece in pieces:
             protocol.data_received(piece)
+        await asyncio.sleep(pause_s)
         answer = await asyncio.wait_for(reader.read(), 60)
         writer.close()
         return answer
@@ -62,6 +63,14 @@ def test_a_request_that_stalls_is_refused(sent, monkeypatch):
 def test_a_slow_answer_is_no_stalled_request(monkeypatch):
     monkeypatch.setattr("tidepath.services.common.protocol._TICK_S", 0.001)
     assert answer_to(b"GET /slow HTTP/1.1\r\n\r\n")[0] == 200
+
+
+@pytest.mark.parametrize(("most_bytes", "is_cut"), [(1 << 20, True), (8 << 20, False)])
+def test_unread_answers_are_dropped_once_they_fill_the_memory(monkeypatch, most_bytes, is_cut):
+    monkeypatch.setattr("tidepath.services.common.protocol._TICK_S", 0.001)
+    monkeypatch.setattr("tidepath.services.common.protocol._MOST_UNSENT_BYTES", most_bytes)
+    request = b"POST / HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s" % (4 << 20, bytes(4 << 20))
+    assert (len(answer_to(request, pause_s=0.3)[1]) < 4 << 20) == is_cut
 
 
 def test_a_tunnel_is_refused():

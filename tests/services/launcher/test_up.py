@@ -73,9 +73,9 @@ def test_make_run_serves_the_demo_with_labelled_live_traffic_until_ctrl_c(tmp_pa
     assert pids(state) == {}
 
 
-def test_traffic_and_the_token_outlast_a_stop_and_no_child_outlasts_its_parent(tmp_path):
+def test_traffic_token_and_a_roll_in_outlast_a_stop_and_no_child_outlasts_its_parent(tmp_path):
     build_grid(tmp_path / "grid")
-    with running_platform(tmp_path, "grid", "--replicas", "1") as first:
+    with running_platform(tmp_path, "grid.csv", "--replicas", "1") as first:
         closure = {"links": [[1, 2]], "closed": True}
         first.http.post("/v1/traffic/incidents", json=closure).raise_for_status()
         children = pids(first.state)
@@ -89,7 +89,10 @@ def test_traffic_and_the_token_outlast_a_stop_and_no_child_outlasts_its_parent(t
         assert "the stored traffic is cut short" in refusal(tmp_path, tmp_path / "grid")
     stored.write_bytes(whole)
 
-    with running_platform(tmp_path, "grid", "--replicas", "3") as second:
+    rolled_in = build_grid(first.state / "network", first_link_s=7).build_id
+    with running_platform(tmp_path, "grid.csv", "--replicas", "3") as second:
+        assert {one["build_id"] for one in second.fleet()["replicas"]} == {rolled_in}
+        assert "--replace" in second.process.log.read_text()
         assert second.token == first.token
         assert second.http.get("/v1/route?from=node:1&to=node:2").json()["duration_s"] == 30
         assert [one["status"] for one in second.fleet()["replicas"]] == ["OK"] * 3

@@ -52,6 +52,34 @@ def test_the_fleet_shows_each_replicas_lag_and_each_feeds_age(redis, tmp_path):
     ]
 
 
+def test_builds_that_differ_for_long_are_an_alert(redis_client, monkeypatch):
+    survey = Survey(None, redis_client, [], None, stale_feed_s=900)
+
+    def alerts(*builds):
+        for name, build in zip("ab", builds, strict=True):
+            presence.publish_replica(redis_client, name, "OK", 0, build)
+        return asyncio.run(survey.fleet()).alerts
+
+    assert alerts("old", "new") == []
+    monkeypatch.setattr("tidepath.services.monitor.fleet._MIXED_ALERT_S", 0)
+    assert alerts("old", "new") == ["replicas serve different builds"]
+    assert alerts("new", "new") == []
+
+
+def test_a_dead_pod_leaves_the_alerts_unless_too_few_are_left(redis_client):
+    survey = Survey(None, redis_client, [], None, 900, forget_s=60, least_replicas=2)
+
+    def alerts(**silences_s):
+        for name, silent_s in silences_s.items():
+            beat = [redis_client.time()[0] - silent_s, 0, ["OK", 0, "build"]]
+            redis_client.hset("tidepath:replicas", name, json.dumps(beat))
+        return asyncio.run(survey.fleet()).alerts
+
+    assert alerts(a=0, b=0, dead=30) == ["dead is KO"]
+    assert alerts(a=0, b=0, dead=61) == []
+    assert alerts(a=0, b=61) == ["fewer than 2 replicas can answer"]
+
+
 @pytest.fixture
 def webhook():
     """It fails the first delivery."""

@@ -1,17 +1,19 @@
 import os
 import signal
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import pytest
 
 from tests.live import eventually
+from tidepath.errors import UnavailableError
 from tidepath.router import Router
 from tidepath.traffic import updater as updating
 from tidepath.traffic.feeds.speeds import read_feed
 from tidepath.traffic.live.incidents import IncidentRequest
 from tidepath.traffic.log import follower as following
+from tidepath.traffic.log import keeper
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.log.follower import Follower
@@ -47,6 +49,11 @@ def post(updater, text):
 
 def reaches(follower, version):
     return eventually(lambda: follower.state.ready and follower.state.version == version)
+
+
+def tends(updater):
+    with suppress(UnavailableError):
+        return updater.tend() or True
 
 
 def seconds(router, from_node, to_node):
@@ -115,13 +122,46 @@ def test_a_replica_behind_a_trimmed_stream_catches_up(follow, updater, redis_cli
     assert [seconds(router, *pair) for pair in ((1, 2), (2, 3), (4, 5))] == [40, 20, 10]
 
 
-def test_a_replica_ahead_of_redis_takes_the_new_history(follow, town, updater, redis_client):
+def test_a_replica_adds_what_it_holds_to_a_log_that_began_anew(follow, town, updater, redis_client):
     follower, router = follow()
     post(updater, "1,2,18")
     assert reaches(follower, post(updater, "1,2,9"))
     redis_client.flushall()
     successor = Updater(town.router.network, TrafficLog(redis_client))
-    assert reaches(follower, post(successor, "4,5,9"))
+    post(successor, "4,5,9")
+    eventually(lambda: successor.tend() or successor.keeper.losses)
+    assert successor.version > 2
+    assert reaches(follower, successor.version)
+    assert (seconds(router, 1, 2), seconds(router, 4, 5)) == (40, 40)
+
+
+def test_a_replica_that_starts_on_a_log_with_no_snapshot_gets_it_back(
+    follow, town, updater, redis_client
+):
+    post(updater, "1,2,9")
+    survivor, _ = follow()
+    assert reaches(survivor, 1)
+    redis_client.delete(SNAPSHOT)
+    newcomer, router = follow()
+    successor = Updater(town.router.network, TrafficLog(redis_client))
+    eventually(lambda: tends(successor))
+    assert reaches(newcomer, successor.version)
+    assert seconds(router, 1, 2) == 40
+    assert successor.keeper.alerts == ["Redis lost live traffic, which has been restored"]
+
+
+def test_what_no_one_holds_is_reported_lost_and_the_rest_is_kept(
+    follow, town, updater, redis_client, monkeypatch
+):
+    monkeypatch.setattr(keeper, "OFFERS_WAIT_S", 0.1)
+    post(updater, "1,2,9")
+    post(updater, "4,5,9")
+    redis_client.xdel(ENTRIES, "1-0")
+    successor = Updater(town.router.network, TrafficLog(redis_client))
+    eventually(lambda: tends(successor))
+    assert "could not be restored" in successor.keeper.alerts[0]
+    follower, router = follow()
+    assert reaches(follower, 3)
     assert (seconds(router, 1, 2), seconds(router, 4, 5)) == (10, 40)
 
 

@@ -27,6 +27,7 @@ _SENTINEL_URL = re.compile(
     r"(?P<scheme>rediss?)\+sentinel://(?P<user>[^/?]*@)?(?P<servers>[^/?@]+)"
     r"/(?P<name>[\w.-]+)(?P<rest>(/\d*)?(\?.*)?)"
 )
+_CLIENT = re.compile(r"<redis\..*?> - ")  # all options of a Sentinel that failed, before the cause
 _FORMS = (
     "redis://HOST:PORT, rediss://HOST:PORT, unix:///PATH or "
     "redis+sentinel://HOST:PORT,HOST:PORT/NAME"
@@ -152,4 +153,5 @@ def reaching_redis() -> Iterator[None]:
     try:
         yield
     except (redis.RedisError, OSError) as error:
-        raise UnavailableError(f"Redis cannot be used: {str(error)[:200]}") from error
+        cause = _CLIENT.sub("", str(error))[:200]
+        raise UnavailableError(f"Redis cannot be used: {cause}") from error
