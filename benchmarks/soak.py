@@ -2,11 +2,11 @@
 
     python -m benchmarks.soak [--minutes 20] [--seed 0]
 
-It fails on a wrong answer, a failed query, a lost write, or memory that is not level. The faults are
-those of soak_faults.py, in turn. query-1 is spared until the end, and the updater after the first
-35% of the run, so that a leak can show. Last, both Redis servers, the updater and both replicas are
-killed at once, and the writes must come back from the disk. The load is light and goes to this
-machine. In a run of a few minutes, memory that is still warming up may count as growth.
+It fails on a wrong answer, a failed query, a lost write, or memory that is not level. The faults
+are those of soak_faults.py, in turn. query-1 is spared until the end, and the updater after the
+first 35% of the run, so that a leak can show. Last, both Redis servers, the updater and both
+replicas are killed at once, and the writes must come back from the disk. The load is light and goes
+to this machine. In a run of a few minutes, memory that is still warming up may count as growth.
 """
 
 import argparse

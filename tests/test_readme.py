@@ -43,6 +43,16 @@ def test_the_make_targets_that_the_manual_names_exist():
     assert {"run", "test"} <= set(re.findall(r"(?:`|\n)make ([\w-]+)", text)) <= targets
 
 
+def test_each_fault_in_the_manual_names_tests_that_exist():
+    sources = "".join(file.read_text() for file in (ROOT / "tests").rglob("test_*.py"))
+    tests = " ".join(re.findall(r"^def (test_\w+)", sources, re.MULTILINE))
+    rows = re.findall(
+        r"^\| (?!Fault |---).* \| (.*) \|$", (ROOT / "docs/faults.md").read_text(), re.M
+    )
+    assert rows
+    assert [name for row in rows for name in row.split(", ") if name.strip("`") not in tests] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

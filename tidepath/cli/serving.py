@@ -34,7 +34,12 @@ KeepOption = Annotated[
 ]
 DiskOption = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", exists=True, help="A folder on Redis's disk, to watch for room."),
+    typer.Option(
+        metavar="DIR",
+        exists=True,
+        readable=False,
+        help="A folder on Redis's disk, to watch for room.",
+    ),
 ]
 ArchiveOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Keep the observations here, for `tidepath fit`.")

@@ -21,6 +21,7 @@ class StandIn(ThreadingHTTPServer):
         self.name, self.address = name, f"127.0.0.1:{self.server_port}"
         self.status, self.answer, self.delay_s = "OK", 200, 0
         self.checks, self.keys, self.work, self.thawed = [], [], 0, threading.Event()
+        self.filler_bytes = 0
         self.thawed.set()
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
@@ -48,7 +49,7 @@ class Handler(BaseHTTPRequestHandler):
         server.keys.append(self.headers["X-Resume-Key"])
         echo = {"name": server.name, "url": self.path, "size": len(self.rfile.read(size))}
         echo |= {"id": self.headers["X-Request-ID"], "paths": {f"/{server.name}": {}}}
-        echo["key"] = self.headers["X-API-Key"]
+        echo |= {"key": self.headers["X-API-Key"], "filler": " " * server.filler_bytes}
         server.thawed.wait(60)
         time.sleep(delay_s)
         if server.answer:

@@ -180,6 +180,17 @@ def test_large_bodies_are_counted_and_refused_before_they_are_sent(start):
     eventually(lambda: fleet.http.post("/v1/matrix", content=iter(chunks)).is_success)
 
 
+def test_a_slow_client_gets_a_large_answer_whole_and_none_of_it_is_spooled(start):
+    fleet = start("a")
+    fleet.a.filler_bytes = 30 << 20
+    spool = fleet.folder / "proxy_temp"
+    untouched_since = spool.stat().st_mtime_ns
+    with fleet.http.stream("GET", "/v1/matrix") as answer:
+        time.sleep(2)  # longer than the balancer waits for a replica
+        assert len(json.loads(answer.read())["filler"]) == 30 << 20
+    assert (fleet.a.work, spool.stat().st_mtime_ns) == (1, untouched_since)
+
+
 def test_a_step_of_the_clock_takes_no_replica_out_of_rotation(start, tmp_path):
     """libfaketime cannot enter this nginx, so the script's own `Date.now` is moved."""
     offset = tmp_path / "offset"
