@@ -211,7 +211,7 @@ class RedisPair:
 
     def _ask(self, port: int, *words: str) -> Any:
         with connect(f"redis://127.0.0.1:{port}") as client:
-            return client.execute_command(*words)  # type: ignore[no-untyped-call]
+            return client.execute_command(*words)
 
 
 def _wait_for(check: Callable[[], object]) -> None:

@@ -25,6 +25,13 @@ class Build(NamedTuple):
     id: str
 
 
+class _Signature(NamedTuple):
+    inode: int
+    size: int
+    modified_ns: int
+    changed_ns: int
+
+
 class Builds:
     """Each sound build is copied into the folders `keep`, and is served from the first of them.
 
@@ -34,17 +41,18 @@ class Builds:
 
     def __init__(self, folder: Path, keep: Sequence[Path] | None = None) -> None:
         self._folder, self._keep = folder, list(keep or ())
-        self._seen: list[int] | None = None
+        self._seen: _Signature | None = None
         self._found: Build | FileError | None = None
         self._retry_at = 0.0
+        self._wanted_bytes: int | None = None  # for a copy that found no room
         self.alert: str | None = None
 
     def newest(self) -> Build:
         """Quick unless the folder has changed. Raises `FileError` if there is no sound build."""
         seen = _signature(self._source)
-        is_due = self.alert is not None and time.monotonic() > self._retry_at
+        is_due = self.alert is not None and (time.monotonic() > self._retry_at or self._has_room())
         if self._found is None or seen != self._seen or is_due:
-            self._seen = seen
+            self._seen, self._wanted_bytes = seen, None
             try:
                 self._found, self.alert = self._take()
             except FileError as error:
@@ -62,7 +70,14 @@ class Builds:
     @property
     def _stamp(self) -> dict[str, Any]:
         folder = os.path.abspath(self._source.parent)
-        return {"version": _STAMP_VERSION, "folder": folder, "file": self._seen}
+        return {"version": _STAMP_VERSION, "folder": folder, "file": list(self._seen or ())}
+
+    def _has_room(self) -> bool:
+        if self._wanted_bytes is not None:
+            with suppress(UnavailableError):
+                check_room(self._keep[0], self._wanted_bytes)
+                return True
+        return False
 
     def _take(self) -> tuple[Build, str | None]:
         if not self._keep or self._seen is None:
@@ -71,6 +86,8 @@ class Builds:
             build = _copy(self._source, self._keep[0], self._stamp)
         except (OSError, UnavailableError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
+            if isinstance(error, UnavailableError):
+                self._wanted_bytes = self._seen.size
             return _checked(self._folder), f"no copy of the build can be kept: {cause}"
         for spare in self._keep[1:]:
             with suppress(OSError, FileError, UnavailableError):  # for most it is read-only
@@ -126,8 +143,8 @@ def _read_stamp(folder: Path) -> dict[str, Any]:
     return {}
 
 
-def _signature(file: Path) -> list[int] | None:
+def _signature(file: Path) -> _Signature | None:
     with suppress(OSError):
         found = file.stat()
-        return [found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns]
+        return _Signature(found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
     return None

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
@@ -62,6 +63,9 @@ class Parts:
         self.starting.touch()
         with listen(settings.host, settings.port):
             file = balancer.write_configuration(configuration)
+        with suppress(OSError):  # nginx does not start if its own pid file meets a full disk
+            (folder / "master.pid").unlink(missing_ok=True)
+            (folder / "master.pid").symlink_to(os.devnull)
         command = [balancer.nginx_binary(), "-p", str(folder), "-c", str(file)]
         return Child("nginx", self._state, command, stop_signal=signal.SIGQUIT)
 

@@ -21,7 +21,7 @@ from tests.grid_platform import (
     under_load,
 )
 from tests.running import build_grid, client, eventually, running_platform
-from tidepath.core.storage import FILE_NAME
+from tidepath.core.storage import FILE_NAME, read_build_id
 from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.log.store import SNAPSHOT
@@ -124,6 +124,18 @@ def test_a_full_disk_stops_only_the_writes_and_only_until_there_is_room(platform
         assert durations_on_replicas(platform) == [100, 100]
         slow_the_trip(platform, 101).raise_for_status()
         assert durations_on_replicas(platform) == [101, 101]
+
+
+def test_on_a_full_disk_nginx_restarts_and_a_new_build_waits_for_room(platform):
+    with platform.disk.full():
+        os.kill(platform.pid("nginx"), signal.SIGKILL)
+        eventually(lambda: "nginx was ended" in platform.process.log.read_text())
+        eventually(lambda: platform.http.get("/v1/route", params=TRIP).is_success)
+        build = build_grid(platform.network, first_link_s=7).build_id
+        eventually(lambda: any("no copy of the build" in alert for alert in alerts(platform)))
+    eventually(lambda: {one["build_id"] for one in platform.fleet()["replicas"]} == {build})
+    eventually(lambda: alerts(platform) == [], 30)
+    assert read_build_id(platform.state / "kept") == build
 
 
 def test_a_strangers_unfinished_queries_take_no_room_on_the_disk(platform):

@@ -36,7 +36,7 @@ _FORMS = (
 
 def connect(url: str, timeout_s: float = 10.0) -> redis.Redis:
     """A thread-safe client, which connects at first use and again after an outage or a failover."""
-    defaults = {
+    defaults: dict[str, Any] = {
         "protocol": 2,
         "socket_timeout": timeout_s,
         "socket_connect_timeout": min(timeout_s, 2.0),
