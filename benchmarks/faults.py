@@ -80,6 +80,12 @@ class Clock:
             "NO_FAKE_STAT": "1",
         }
 
+    @staticmethod
+    def clear_up(pid: int) -> None:
+        """Remove what libfaketime leaves behind a process that has ended."""
+        for name in ("faketime_shm", "sem.faketime_sem"):
+            Path(f"/dev/shm/{name}_{pid}").unlink(missing_ok=True)
+
     def now(self) -> float:
         return time.time() + self._offset_s
 
@@ -199,8 +205,7 @@ class RedisPair:
     def _end(self, port: int) -> None:
         (process := self._processes[port]).kill()
         process.wait()
-        for name in ("faketime_shm", "sem.faketime_sem"):  # which only an orderly exit removes
-            Path(f"/dev/shm/{name}_{process.pid}").unlink(missing_ok=True)
+        Clock.clear_up(process.pid)
 
     def _stop(self) -> None:
         for port in self._processes:

@@ -50,6 +50,7 @@ def started(tmp_path_factory):
             connect(url.replace(str(disk.path), str(disk.from_outside)))
         )
         yield platform
+    Clock.clear_up(platform.process.popen.pid)
 
 
 @pytest.fixture
