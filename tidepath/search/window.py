@@ -32,9 +32,9 @@ def live_metrics(traffic: Traffic) -> LiveMetrics:
 
 
 class Window(NamedTuple):
-    metric: int
+    metric: np.int64
     last_label: float  # the metric bounds the paths that end by this label
-    is_paced: bool
+    is_paced: np.bool_
     sign: float  # -1 for a search by arrival
     shift_s: float  # onto the tape
     least_rate: float  # of the paced clock
@@ -64,7 +64,8 @@ def window_for(metrics: LiveMetrics, label: float, span_s: float, backward: bool
                 rate = clock.rate[wrapped(clock, slot)]
                 least, most = min(least, rate), max(most, rate)
             sign = -1.0 if backward else 1.0
-            return Window(metric, label + span_s, np.bool_(True), sign, shift, least, most)
+            end = label + span_s
+            return Window(np.int64(metric), end, np.bool_(True), sign, shift, least, most)
     return Window(np.int64(last_metric), np.inf, np.bool_(False), 1.0, 0.0, 1.0, 1.0)
 
 

@@ -37,6 +37,7 @@ from tidepath.search.virtual_arcs import (
     reaching_virtual_arcs,
 )
 from tidepath.search.window import (
+    FLOORS,
     LiveMetrics,
     Window,
     live_metrics,
@@ -48,7 +49,8 @@ from tidepath.search.window import (
 Algorithm = Literal["tdcalt", "tdalt", "alt", "dijkstra"]
 
 # A trip's window is so many times its lower bound, and so much more.
-_WINDOW_FACTOR, _WINDOW_SPARE_S = 1.2, 180.0
+_WINDOW_FACTOR, _WINDOW_SPARE_S = 1.15, 180.0
+_STRETCH = 1.6  # and so many times that, if it has the same metric
 
 
 class Setup(NamedTuple):
@@ -151,15 +153,19 @@ def _first_bounds(search: Search, metrics: LiveMetrics, label: float) -> Bounds:
     if span_s == np.inf or metrics.stored.weights.size == 0 or not search.costs.contracted:
         return bounds
     for _ in range(2):
-        window = window_for(metrics, label, _WINDOW_FACTOR * span_s + _WINDOW_SPARE_S, backward)
-        bounds = _bounds(metrics, window, backward)
-        span_s = true_span(metrics.stored.clock, window, label, aim(search, bounds, label))
+        span_s = _WINDOW_FACTOR * span_s + _WINDOW_SPARE_S
+        if bounds.window.metric != FLOORS and label + span_s <= bounds.window.last_label:
+            break
+        window = window_for(metrics, label, span_s, backward)
+        longer = window_for(metrics, label, _STRETCH * span_s, backward)
+        bounds = _bounds(metrics, longer if longer.metric == window.metric else window, backward)
+        span_s = true_span(metrics.stored.clock, bounds.window, label, aim(search, bounds, label))
     return bounds
 
 
 @step
 def _bounds(metrics: LiveMetrics, window: Window, backward: bool) -> Bounds:
-    stored, lowered, metric = metrics.stored, metrics.lowered, max(window.metric, 0)
+    stored, lowered, metric = metrics.stored, metrics.lowered, max(int(window.metric), 0)
     weights, lengths = weights_and_lengths(stored, lowered, metric)
     rising, falling = (lengths[DOWN], lengths[UP]) if backward else (lengths[UP], lengths[DOWN])
     return Bounds(window, stored, weights, rising, falling)

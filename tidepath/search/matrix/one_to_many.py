@@ -203,7 +203,7 @@ def _search_by_metrics(search: OneToMany, tree: Tree) -> int:
 def _relax_batch(search: OneToMany, tree: Tree, window: Window, states: I32, first: float) -> int:
     side, costs, labels, arcs = search.graph.forward, search.costs, tree.label, tree.arcs
     stored, typical = search.metrics.stored, costs.shortcuts.typical
-    weights, _ = weights_and_lengths(stored, search.metrics.lowered, window.metric)
+    weights, _ = weights_and_lengths(stored, search.metrics.lowered, int(window.metric))
     unit_s, tails = stored.unit_s / window.most_rate, search.graph.backward.far
     sign = -1.0 if costs.backward else 1.0
     piece = piece_at(typical.timeline, sign * first)
