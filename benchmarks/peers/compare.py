@@ -11,7 +11,7 @@ from benchmarks.instances import answer
 from benchmarks.measure import table
 from benchmarks.peers import servers
 from benchmarks.peers.servers import Figures, Work
-from tidepath.compiled.arrays import I64, spans
+from tidepath.compiled.arrays import F64, I64, spans
 from tidepath.network.roads import LinkFlag, RoadClass, Roads
 from tidepath.readers.osm import read_osm
 from tidepath.router import Router, load
@@ -31,7 +31,10 @@ _ROWS: dict[str, tuple[Callable[[Figures], float | None], str]] = {
 
 
 def peers_table(map_file: Path, peers: Path, scratch: Path) -> str:
-    work = _work(read_osm(map_file).roads, map_file, peers.absolute(), scratch)
+    roads = read_osm(map_file).roads
+    free_kmh = 3.6 * roads.link_length_m / np.maximum(roads.link_floor_s, 1e-3)
+    live_kmh = free_kmh * np.random.default_rng(2).uniform(0.3, 0.9, len(free_kmh))
+    work = new_work(roads, live_kmh, map_file, peers, scratch)
     figures = servers.tidepath(work), servers.osrm(work), servers.valhalla(work)
     rows = [
         [name, *("not run" if read(one) is None else format(read(one), form) for one in figures)]
@@ -46,7 +49,8 @@ def _public_streets(roads: Roads) -> I64:
     return np.flatnonzero(public & (roads.link_class <= RoadClass.RESIDENTIAL))
 
 
-def _work(roads: Roads, map_file: Path, peers: Path, scratch: Path) -> Work:
+def new_work(roads: Roads, live_kmh: F64, map_file: Path, peers: Path, scratch: Path) -> Work:
+    """Random trips and places, and a feed with some of the links' live speeds."""
     rng = np.random.default_rng(0)
     nodes = roads.link_tail[rng.choice(_public_streets(roads), 2 * _TRIPS + _PLACES)]
     points = [(lon + 2e-5, lat + 2e-5) for lon, lat in roads.node_lonlat[nodes].round(6).tolist()]
@@ -57,18 +61,14 @@ def _work(roads: Roads, map_file: Path, peers: Path, scratch: Path) -> Work:
     trips = list(zip(points[:_TRIPS], points[_TRIPS : 2 * _TRIPS], times, strict=True))
 
     links = np.flatnonzero((rng.random(roads.link_count) < _FEED_SHARE) & (roads.link_floor_s > 0))
-    kmh = (
-        3.6
-        * roads.link_length_m[links]
-        / roads.link_floor_s[links]
-        * rng.uniform(0.3, 0.9, len(links))
-    )
     first, end = roads.link_first_segment[links], roads.link_first_segment[links + 1]
     segments = spans(first, end)
     ends = roads.node_id[roads.segment_tail[segments]], roads.node_id[roads.segment_head[segments]]
-    speeds = np.repeat(np.maximum(kmh, 2).astype(np.int64), end - first)
+    speeds = np.repeat(np.maximum(live_kmh[links], 2).round().astype(np.int64), end - first)
     np.savetxt(scratch / "speeds.csv", np.column_stack([*ends, speeds]), "%d", ",")
-    return Work(map_file, peers, scratch, trips, points[-_PLACES:], scratch / "speeds.csv")
+    return Work(
+        map_file, peers.absolute(), scratch, trips, points[-_PLACES:], scratch / "speeds.csv"
+    )
 
 
 def _static_limit(router: Router, work: Work) -> str:

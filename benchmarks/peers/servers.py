@@ -2,11 +2,14 @@
 
 import json
 import secrets
+import shutil
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -39,7 +42,7 @@ class Figures(NamedTuple):
     update_s: float | None
 
 
-def _text(point: Point) -> str:
+def text(point: Point) -> str:
     return f"{point[0]:.6f},{point[1]:.6f}"
 
 
@@ -66,7 +69,7 @@ def tidepath(work: Work) -> Figures:
     build = min(run_timed(*command) for _ in range(2))  # the first may compile
     url = f"http://127.0.0.1:{port}"
     paths = [
-        f"/v1/route?from={_text(a)}&to={_text(b)}&depart_at={at}&geometry=polyline6"
+        f"/v1/route?from={text(a)}&to={text(b)}&depart_at={at}&geometry=polyline6"
         for a, b, at in work.trips
     ]
     matrix = {"sources": work.places, "targets": work.places, "depart_at": MORNING}
@@ -76,55 +79,74 @@ def tidepath(work: Work) -> Figures:
     ):
         load, memory = run_load(url, paths, work.scratch), resident_mb(pid)
         matrix_s = _best_time(lambda: client.post("/v1/matrix", json=matrix))
-    return Figures(build, load, memory, matrix_s, _tidepath_update(work, folder))
+    with platform(work, folder) as (_, client):
+        return Figures(build, load, memory, matrix_s, tidepath_update(work, client))
 
 
-def _tidepath_update(work: Work, folder: Path) -> float:
+@contextmanager
+def platform(work: Work, folder: Path) -> Iterator[tuple[int, httpx.Client]]:
+    """`tidepath up` with one replica: its port, and a client that may write."""
     port, token = free_port(), secrets.token_hex()
     url = f"http://127.0.0.1:{port}"
-    options = ("--port", port, "--replicas", 1, "--token", token, "--state", work.scratch / "state")
-    with serving(f"{url}/status", *TIDEPATH, "up", folder, *options), _client(url) as client:
-        client.headers["Authorization"] = f"Bearer {token}"
-        path, feed, times = "/v1/traffic/observations?wait=true", work.speeds.read_bytes(), []
-        for _ in range(3):
-            times.append(_best_time(lambda: client.post(path, content=feed), 1))
-            client.delete(path).raise_for_status()
+    with TemporaryDirectory(dir=work.scratch) as state:
+        options = ("--port", port, "--replicas", 1, "--token", token, "--state", state)
+        with serving(f"{url}/status", *TIDEPATH, "up", folder, *options), _client(url) as client:
+            client.headers["Authorization"] = f"Bearer {token}"
+            yield port, client
+
+
+def tidepath_update(work: Work, client: httpx.Client) -> float:
+    """The best of three times until the feed is served. It then stays in force."""
+    path, feed, times = "/v1/traffic/observations?wait=true", work.speeds.read_bytes(), []
+    for _ in range(3):
+        client.delete(path).raise_for_status()
+        times.append(_best_time(lambda: client.post(path, content=feed), 1))
     return min(times)
 
 
-def osrm(work: Work) -> Figures:
-    folder, port = work.scratch / "osrm", free_port()
-    folder.mkdir()
+def _run_osrm(work: Work, step: str, *arguments: object) -> Cost:
+    return run_timed(_program(work, "osrm", f"osrm-{step}"), *arguments)
+
+
+def build_osrm(work: Work) -> Cost:
+    (folder := work.scratch / "osrm").mkdir()
     (folder / "map.osm.pbf").symlink_to(work.map.resolve())
-    data = folder / "map.osrm"
-
-    def run(step: str, *arguments: object) -> Cost:
-        return run_timed(_program(work, "osrm", f"osrm-{step}"), *arguments)
-
-    profile = _program(work, "osrm", "car.lua")
     steps = (
-        run("extract", "-p", profile, folder / "map.osm.pbf"),
-        run("partition", data),
-        run("customize", data),
+        _run_osrm(work, "extract", "-p", _program(work, "osrm", "car.lua"), folder / "map.osm.pbf"),
+        _run_osrm(work, "partition", folder / "map.osrm"),
+        _run_osrm(work, "customize", folder / "map.osrm"),
     )
-    build = Cost(sum(step.seconds for step in steps), max(step.peak_mb for step in steps))
+    return Cost(sum(step.seconds for step in steps), max(step.peak_mb for step in steps))
+
+
+def serving_osrm(work: Work, folder: Path, port: int) -> AbstractContextManager[int]:
+    routed = (_program(work, "osrm", "osrm-routed"), "-a", "MLD", "-i", "127.0.0.1", "-p", port)
+    ready = f"http://127.0.0.1:{port}/nearest/v1/car/{text(work.places[0])}"
+    return serving(ready, *routed, "-t", 1, "-l", "ERROR", folder / "map.osrm")
+
+
+def osrm_update(work: Work) -> float:
+    """Customizes a copy of the data, and starts a server on it."""
+    with TemporaryDirectory(dir=work.scratch) as scratch:
+        folder = shutil.copytree(work.scratch / "osrm", Path(scratch) / "osrm", symlinks=True)
+        start = time.perf_counter()
+        _run_osrm(work, "customize", folder / "map.osrm", "--segment-speed-file", work.speeds)
+        with serving_osrm(work, folder, free_port()):
+            return time.perf_counter() - start
+
+
+def osrm(work: Work) -> Figures:
+    build, port = build_osrm(work), free_port()
     url = f"http://127.0.0.1:{port}"
     paths = [
-        f"/route/v1/car/{_text(a)};{_text(b)}?overview=full&geometries=polyline6"
+        f"/route/v1/car/{text(a)};{text(b)}?overview=full&geometries=polyline6"
         for a, b, _ in work.trips
     ]
-    matrix = f"/table/v1/car/{';'.join(map(_text, work.places))}?annotations=duration,distance"
-    routed = (_program(work, "osrm", "osrm-routed"), "-a", "MLD", "-i", "127.0.0.1", "-p", port)
-    with (
-        serving(url + paths[0], *routed, "-t", 1, "-l", "ERROR", data) as pid,
-        _client(url) as client,
-    ):
+    matrix = f"/table/v1/car/{';'.join(map(text, work.places))}?annotations=duration,distance"
+    with serving_osrm(work, work.scratch / "osrm", port) as pid, _client(url) as client:
         load, memory = run_load(url, paths, work.scratch), resident_mb(pid)
         matrix_s = _best_time(lambda: client.get(matrix))
-    start = time.perf_counter()
-    run("customize", data, "--segment-speed-file", work.speeds)
-    with serving(url + paths[0], *routed, "-l", "ERROR", data):  # the swap
-        return Figures(build, load, memory, matrix_s, time.perf_counter() - start)
+    return Figures(build, load, memory, matrix_s, osrm_update(work))
 
 
 def valhalla(work: Work) -> Figures:
