@@ -8,9 +8,10 @@ MORNING, LATER = "2026-05-04T08:00", "2026-05-04T08:40"
 
 _TRIP = {"from": FROM, "to": NEAR}
 _PLAN = {**_TRIP, "budget_s": 0.05}
+_LORRY = {"vehicle": "truck", "height_m": 3.8, "hazmat": True, "avoid": ["motorway"]}
 QUERIES = {
     "/v1/route": {**_TRIP, "via": [TO], "stop_s": [60], "depart_at": MORNING, "steps": True},
-    "/v1/matrix": {"sources": [FROM, TO], "targets": [NEAR], "arrive_by": MORNING},
+    "/v1/matrix": {"sources": [FROM, TO], "targets": [NEAR], "arrive_by": MORNING, **_LORRY},
     "/v1/departures": {**_TRIP, "earliest": MORNING, "latest": LATER},
     "/v1/isochrone": {"from": FROM, "minutes": [1], "depart_at": [MORNING]},
     "/v1/nearest": {"at": FROM, "bearing": 90, "bearing_range": 100},

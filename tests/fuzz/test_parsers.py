@@ -19,7 +19,8 @@ from tidepath.errors import FileError, TidepathError
 from tidepath.network.time.calendar import Calendar
 from tidepath.readers.detect import read_dataset
 from tidepath.readers.graphs import tntp
-from tidepath.readers.osm.config import read_config
+from tidepath.readers.osm.config import Config, read_config
+from tidepath.readers.osm.ways import way_rule
 from tidepath.readers.place_table import read_places
 from tidepath.readers.profiles.files import with_profiles
 from tidepath.readers.profiles.history import History, HistoryOptions
@@ -308,6 +309,9 @@ TEXTS = {
     "2026-05-04T08:00:00.5+02:00": lambda text, _: format_time(parse_time(text, ROME), ROME),
     "08:00:30": lambda text, _: format_time(parse_time(text, ROME), ROME),
     "13.4005,52.5": lambda text, router: router.route(text, 6),
+    "no @ (Nov-Mar Mo-Fr 07:00-09:00; PH off AND weight>7.5); yes @ delivery": (
+        lambda text, _: way_rule({"highway": "primary", "access:conditional": text}, Config())
+    ),
     "node:2": lambda text, router: router.route(text, 6),
     "/table/v1/car@08:00/13.4,52.5;13.401,52.5?sources=0&bearings=90,20;&radiuses=50;unlimited": (
         lambda text, _: parse_query(text)
