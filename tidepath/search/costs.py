@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.compiled.distant import address_of, call_at
 from tidepath.compiled.jit import loop, prefetch, step
+from tidepath.compiled.pinning import pin
 from tidepath.core.hierarchy import PointIndex
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.functions import periodic
-from tidepath.network.time.conditions import Conditions
+from tidepath.network.time.conditions import Conditions, drive, is_live
+from tidepath.network.time.driving import is_ruled
 from tidepath.network.time.patches import expect_patch, is_patched
-from tidepath.network.time.timetable import Timetable
+from tidepath.network.time.timetable import Timetable, typical_departure
 from tidepath.search.detours import cross_marked, cross_part, cross_stored, stored_label
 from tidepath.search.marks import CLEAR, Marks, expect_mark, mark_of, marks_for
 
@@ -39,11 +42,18 @@ class Costs(NamedTuple):
     contracted: bool  # arcs are the hierarchy's, not the plain graph's
     backward: bool
     marks: Marks
+    part_code: int  # the addresses of `cross_part` and, if there are marks, of `cross_marked`
+    marked_code: int
 
 
 def costs_for(traffic: Traffic, contracted: bool, backward: bool) -> Costs:
-    moves, marks = traffic.network.pinned.moves, marks_for(traffic, contracted)
-    return Costs(traffic.conditions, moves, traffic.shortcuts, contracted, backward, marks)
+    moves, marks = traffic.network.pinned.moves, pin(marks_for(traffic, contracted))
+    parts = traffic.conditions, moves, traffic.shortcuts
+    part_code = address_of(cross_part, traffic.conditions, backward, 0, 0, 0.0, 0.0, 0.0, 0.0)
+    marked_code = 0
+    if len(marks.codes):
+        marked_code = address_of(cross_marked, *parts, marks, backward, 0, 0.0, 0.0, 0.0, 0)
+    return Costs(*parts, contracted, backward, marks, part_code, marked_code)
 
 
 @step
@@ -104,12 +114,27 @@ def obey_rules(costs: Costs, arc: int, label: float, stored: float, limit: float
     conditions, shortcuts, marks = costs.conditions, costs.shortcuts, costs.marks
     if stored >= limit or mark_of(marks, shortcuts.patches, arc) == CLEAR:
         return stored
-    return cross_marked(
-        conditions, costs.moves, shortcuts, marks, costs.backward, arc, label, stored, limit
-    )
+    network = conditions, costs.moves, shortcuts, marks
+    asked = costs.backward, arc, label, stored, limit, costs.part_code
+    return call_at(costs.marked_code, network + asked)  # type: ignore[no-any-return]
 
 
 @step
 def cross_move(costs: Costs, move: int, label: float) -> float:
     link, delay = costs.moves.link[move], costs.moves.delay_s[move]
-    return cross_part(costs.conditions, costs.backward, move, link, delay, 0.0, 1.0, label)
+    return cross_link(costs, move, link, delay, 0.0, 1.0, label)
+
+
+@loop
+def cross_link(
+    costs: Costs, move: int, link: int, delay: float, start: float, end: float, label: float
+) -> float:
+    """As `cross_part`, which is left to do only what is rare."""
+    conditions = costs.conditions
+    if not is_ruled(conditions, move, link):
+        if not costs.backward:
+            return drive(conditions, link, label + delay, start, end)
+        if end - start == 1 and not is_live(conditions, link):
+            return delay - typical_departure(conditions.typical, link, -label)
+    part = conditions, costs.backward, move, link, delay, start, end, label
+    return call_at(costs.part_code, part)  # type: ignore[no-any-return]

@@ -6,6 +6,7 @@ as in `costs`.
 
 import numpy as np
 
+from tidepath.compiled.distant import call_at
 from tidepath.compiled.jit import loop, stack_floats, step
 from tidepath.core.network import Moves
 from tidepath.network.time import timetable
@@ -80,10 +81,12 @@ def cross_marked(
     label: float,
     stored: float,
     limit: float,
+    part_code: int,
 ) -> float:
     """The label at the far end, given the `stored` one. It is infinite unless below `limit`.
 
-    Past a bound on its work, it counts a doubt and gives the stored label.
+    Past a bound on its work, it counts a doubt and gives the stored label. `part_code` is the
+    address of `cross_part`.
     """
     stack, top = stack_floats(_ROOM), -_FRAME
     options, floor_s, patches = marks.options, marks.floor_s, shortcuts.patches
@@ -120,9 +123,8 @@ def cross_marked(
             one, other = options.legs[option, 0], options.legs[option, 1]
             if other < 0:
                 link, delay = moves.link[one], moves.delay_s[one]
-                best = min(
-                    best, cross_part(conditions, backward, one, link, delay, 0.0, 1.0, label)
-                )
+                part = conditions, backward, one, link, delay, 0.0, 1.0, label
+                best = min(best, call_at(part_code, part))
                 continue
             one, other = (other, one) if backward else (one, other)
             rest_mark = mark_of(marks, patches, other)

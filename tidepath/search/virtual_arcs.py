@@ -9,8 +9,7 @@ from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, step
 from tidepath.core.network import Moves
 from tidepath.rules.binding import NO_MOVE
-from tidepath.search.costs import Costs
-from tidepath.search.detours import cross_part
+from tidepath.search.costs import Costs, cross_link
 
 VirtualArcs = NDArray[np.void]
 
@@ -100,5 +99,4 @@ def cross_virtual_arc(costs: Costs, virtual_arcs: VirtualArcs, at: int, label: f
     if virtual_arc.link < 0:
         return label
     move, link, delay = virtual_arc.move, virtual_arc.link, virtual_arc.delay_s
-    start, end = virtual_arc.start, virtual_arc.end
-    return cross_part(costs.conditions, costs.backward, move, link, delay, start, end, label)
+    return cross_link(costs, move, link, delay, virtual_arc.start, virtual_arc.end, label)
