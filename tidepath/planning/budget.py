@@ -24,4 +24,8 @@ class Budget:
 
     def lasts(self, share: float = 1.0) -> bool:
         """Whether less than this share of the time has gone."""
-        return working_clock() - self._start < share * self.seconds
+        return self.spent() < share
+
+    def spent(self) -> float:
+        """The share of the time that has gone."""
+        return (working_clock() - self._start) / self.seconds

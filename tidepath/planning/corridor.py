@@ -65,6 +65,10 @@ def along(*paths: Driven) -> Corridor:
     return Corridor(digraph(tail, head), rows)
 
 
+def whole_links(count: int) -> Driven:
+    return _rows(np.arange(count, dtype=np.int32), 0, 1, 0)
+
+
 def cut_corridor(
     network: Network, origin: Location, destination: Location, weight: F64, limit: float
 ) -> Corridor:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64
+from tidepath.compiled.arrays import F64, indices
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
 from tidepath.errors import InputError, LimitError
 from tidepath.functions.batch import DAY_S
 from tidepath.network.location import Location
-from tidepath.planning.corridor import Corridor, cut_corridor, shares
+from tidepath.planning.corridor import Corridor, cut_corridor, shares, whole_links
 from tidepath.planning.timing import time_ranges
 from tidepath.queries.departures import find_departures
 from tidepath.queries.routes.route import Leg, Route
@@ -20,6 +20,8 @@ from tidepath.search.space import Spaces
 
 MOST_SPREAD = 1.0
 LONGEST_TRIP_S = 8 * DAY_S
+
+_LINKS_PER_SQUARE = 24  # that floors leave to a path, by the square of its number of links
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,18 @@ class Trip:
         """The least and the most that each arc's road takes in this time, without turn delays."""
         traffic, span = self.traffic, (float(start_s), float(end_s))
         return time_ranges(traffic.conditions, traffic.links, corridor.rows, corridor.piece, span)
+
+    def least_times(self, known: Driven, start_s: float, end_s: float) -> F64:
+        """For each link of the network, a time that it never beats in this span.
+
+        Floors leave a long trip most of the map. For a short one, judged by a path that is `known`,
+        they cost less than a look at every link.
+        """
+        traffic, floor_s = self.traffic, self.network.roads.link_floor_s
+        if _LINKS_PER_SQUARE * len(known) ** 2 < len(floor_s):
+            return floor_s.astype(np.float64)
+        rows, span = whole_links(len(floor_s)), (float(start_s), float(end_s))
+        return time_ranges(traffic.conditions, traffic.links, rows, indices(rows), span)[0]
 
     def leg(self, rows: Driven, time: float) -> Leg:
         """A path of a corridor, driven from `time`. It never arrives if it is closed for good."""

@@ -18,6 +18,7 @@ from tidepath.planning.corridor import Corridor, narrowed
 from tidepath.planning.digraph import TARGET, from_source, through
 from tidepath.planning.ranked.lattice import TAIL
 from tidepath.planning.ranked.question import LATE_S, Question
+from tidepath.search.path import Driven
 
 _HORIZON_DEVIATIONS = 6
 _RANGES = 256
@@ -35,7 +36,8 @@ class Cut:
 @dataclass(frozen=True, eq=False)
 class Bounds:
     question: Question
-    duration_s: float  # of the fastest route
+    fastest: Driven
+    duration_s: float  # of that route
     deviation_s: float
 
     @property
@@ -58,15 +60,16 @@ class Bounds:
     def cut(self, limit: float) -> Cut:
         question, trip, prices = self.question, self.question.trip, self.question.ranked_prices
         risky = question.criterion == "on_time"
-        network = trip.network
-        of_moves = prices.of_moves(network)
-        if risky:
-            of_moves *= (1 - TAIL * question.link_spread[network.moves.link]).clip(0)
-        wide = trip.corridor(of_moves, limit)
-
         longest_s = limit / prices.per_s if prices.per_s else np.inf
         longest_s = min(max(longest_s, self.duration_s), self.duration_s + DAY_S)
         horizon_s = question.depart_s + longest_s + _HORIZON_DEVIATIONS * self.deviation_s
+        network, link_s = trip.network, trip.least_times(self.fastest, question.depart_s, horizon_s)
+        of_moves = prices.of_moves(network, link_s)
+        if risky:
+            kept = (1 - TAIL * question.link_spread[network.moves.link]).clip(0)
+            np.multiply(of_moves, kept, out=of_moves, where=np.isfinite(of_moves))
+        wide = trip.corridor(of_moves, limit)
+
         least, most = trip.time_ranges(wide, question.depart_s, horizon_s)
         spread, delay_s = question.link_spread[wide.rows["link"]], wide.rows["delay_s"]
         tilted = self._tilted(least, most, spread) if risky else least

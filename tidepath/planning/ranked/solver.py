@@ -21,6 +21,7 @@ from tidepath.planning.ranked.variety import best_of, detours
 _MOST_CELLS, _FEWEST_CELLS, _CELL_BYTES = 128, 32, 28
 _FIRST_SLACK, _WIDENING, _DETOUR_SLACK = 0.02, 2.5, 0.3
 _EXACT_SHARE = 0.85  # of the budget; the rest is for filling up the list if no proof comes
+_DETOUR_CUTS = 4  # the cut for detours may take as long as so many of the last one
 _LEAST_SWITCH = 0.01
 
 
@@ -47,20 +48,23 @@ class Findings:
 
 
 def rank_routes(question: Question, fastest: RankedRoute, budget: Budget) -> Findings:
-    bounds = Bounds(question, fastest.path.duration_s, question.deviation_s(fastest.path))
+    path = fastest.path
+    bounds = Bounds(question, path.driven, path.duration_s, question.deviation_s(path))
     base = fastest.expected_cost if question.criterion == "expected_cost" else fastest.expected_s
     slack = max(_FIRST_SLACK * base, 1e-3)
     while bounds.beyond(base + slack) < question.value(fastest):
         slack *= 1.2
-    found = Findings([fastest])
-    while budget.lasts(_EXACT_SHARE):
-        ceiling = bounds.beyond(base + slack)
-        if not _search(question, bounds.cut(base + slack), ceiling, budget, found):
+    found, cut, cut_share = Findings([fastest]), None, 0.0
+    while budget.lasts(_EXACT_SHARE - cut_share):  # a cut cannot be stopped halfway
+        before, cut = budget.spent(), bounds.cut(base + slack)
+        cut_share = budget.spent() - before
+        if not _search(question, cut, bounds.beyond(base + slack), budget, found):
             break
         slack *= _WIDENING
     found.routes = best_of(question, found.routes)
     if not found.optimal and budget.lasts():
-        cut = bounds.cut(base + max(slack, _DETOUR_SLACK * base))
+        if cut is None or budget.lasts(1 - _DETOUR_CUTS * cut_share):
+            cut = bounds.cut(base + max(slack, _DETOUR_SLACK * base))
         more = detours(question, cut, found.routes, budget)
         found.routes = best_of(question, [*found.routes, *more])
     return found

@@ -11,6 +11,7 @@ from tidepath.network.chains import match_pairs
 from tidepath.network.roads import Roads
 from tidepath.planning.corridor import Corridor, shares
 from tidepath.planning.trip import Trip
+from tidepath.search.path import Driven
 
 # From the ids of a road's two nodes to the least and the most seconds that it takes.
 OwnIntervals = Mapping[tuple[int, int], tuple[float, float]]
@@ -40,10 +41,14 @@ class Intervals:
         low[closed], high[may_close] = np.inf, np.inf
         return low + rows["delay_s"], high + rows["delay_s"]
 
-    def of_moves(self) -> F64:
+    def of_moves(self, known: Driven) -> F64:
         """A lower bound for each move of the whole network."""
         network = self.trip.network
-        least = network.roads.link_floor_s.astype(np.float64)
+        least = self.trip.least_times(known, *self.span)
+        least[np.isinf(least)] = _LONGEST_S
+        least = np.maximum(
+            least * (1 - self.widening), np.minimum(network.roads.link_floor_s, least)
+        )
         if self.own is not None:
             least = (1 - self.own[0]) * least + self.own[1]
         return np.asarray(least[network.moves.link] + network.moves.delay_s)

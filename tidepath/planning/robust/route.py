@@ -85,7 +85,7 @@ def robust_route(
 
 def _solve(ranges: Intervals, known: Driven, method: Method, budget: Budget) -> Solution:
     """A path that at its fastest is slower than another at its slowest is no answer or rival."""
-    corridor = ranges.trip.corridor(ranges.of_moves(), ranges.of_arcs(along(known))[1].sum())
+    corridor = ranges.trip.corridor(ranges.of_moves(known), ranges.of_arcs(along(known))[1].sum())
     low, high = ranges.of_arcs(corridor)
     limit = from_source(corridor.graph, high)[TARGET]
     if np.isinf(limit):
