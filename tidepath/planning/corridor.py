@@ -69,7 +69,7 @@ def along(*paths: Driven) -> Corridor:
 
 
 def whole_links(count: int) -> Driven:
-    return _rows(np.arange(count, dtype=np.int32), 0, 1, 0)
+    return _rows(np.arange(count, dtype=np.int32), 0, 1, 0, NO_MOVE)
 
 
 def cut_corridor(

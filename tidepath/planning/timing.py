@@ -36,7 +36,8 @@ def time_ranges(
     conditions: Conditions, links: Timetable, rows: Rows, piece: I32, span: tuple[float, float]
 ) -> tuple[F64, F64]:
     """The least and the most that each row takes if entered in the span, without its delay."""
-    if len(gates := conditions.binding.move_rule):  # a turn with a rule has times of its own
+    gates = conditions.binding.move_rule  # a turn with a rule has times of its own
+    if len(gates) and np.any(rows["move"] >= 0):
         gate = np.where(rows["move"] >= 0, gates[rows["move"]], 0).astype(np.int64)
         piece = np.unique(gate << 32 | piece, return_inverse=True)[1].astype(np.int32)
     one_of_each = np.zeros(piece.max(initial=-1) + 1, np.int64)
