@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import typing
 from pathlib import Path
 
 import typer
@@ -60,6 +61,12 @@ def _python():
 
 def _parameters(function):
     parameters = list(inspect.signature(function).parameters.values())
+    if parameters and parameters[-1].kind == inspect.Parameter.VAR_KEYWORD:
+        [keywords] = typing.get_args(parameters.pop().annotation)  # an `Unpack` of optional ones
+        parameters += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
+            for name in keywords.__annotations__
+        ]
     offers = [
         one.name if one.kind == one.KEYWORD_ONLY else f"{one.name} at {place}"
         for place, one in enumerate(parameters)
