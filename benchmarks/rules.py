@@ -8,6 +8,7 @@ python -m benchmarks.rules NET [--trips N] [--before NET] [--check]
 import argparse
 import time
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from tidepath.router import Router, load
 from tidepath.rules.table import Rules
 from tidepath.rules.vehicle import VehicleOptions
 from tidepath.search.fastest import Algorithm
+from tidepath.search.fastest.single import setup_for
 
 MONDAY_S = 1_791_763_200  # 2026-10-12T00:00Z
 REQUESTS: Mapping[str, VehicleOptions] = {
@@ -59,15 +61,17 @@ def main() -> None:
     parser.add_argument("--check", action="store_true")
     arguments = parser.parse_args()
     router, random = load(arguments.network), np.random.default_rng(1)
-    unruled = replace(router.network, rules=Rules())
     ends = random.choice(router.network.roads.node_lonlat, (arguments.trips, 2)).tolist()
     trips: list[Trip] = [(a, b, MONDAY_S + random.uniform(0, 7 * 86_400)) for a, b in ends]
 
-    runs = {"Car, rules left out": (Router(unruled), VehicleOptions())}
+    lawless = copy(router)  # with the same scratch memory and indexes
+    lawless.traffic = router.traffic.unruled
+    runs = {"Car, rules left out": (lawless, VehicleOptions())}
     runs |= {name: (router, options) for name, options in REQUESTS.items()}
     for trip in trips[:_BLOCK]:  # loads the kernels
         arrival(router, trip, {"avoid": ["tunnel", "unpaved"]})
     first_ms = {name: timed(own, trips[0], asked)[0] / 1000 for name, (own, asked) in runs.items()}
+    setup_for(router.traffic, "tdcalt", False)  # the marks, which few routes of a car ask for
     results: dict[str, list[tuple[float, float]]] = {name: [] for name in runs}
     for block, start in enumerate(range(0, len(trips), _BLOCK)):
         for name in np.roll(list(runs), block).tolist():
@@ -85,6 +89,7 @@ def main() -> None:
         rows.append([name, f"{us.mean() / car_us:.2f}", *times, np.isnan(durations_s).sum(), wrong])
     header = ["Request", "Over the car's", "Mean µs", "p99 µs", "First ms", "No route", "Not exact"]
     print(table(header, rows))
+    unruled = replace(router.network, rules=Rules())
     before = open_network(arguments.before) if arguments.before else unruled
     print(f"\nThe file grows by {size_bytes(router.network) / size_bytes(before) - 1:.1%}.")
 

@@ -63,26 +63,31 @@ class Setup(NamedTuple):
     link_floor_s: F32
 
 
-_SETUPS: WeakKeyDictionary[Traffic, dict[tuple[Algorithm, bool], Setup]] = WeakKeyDictionary()
+_SETUPS: WeakKeyDictionary[Traffic, dict[tuple[Algorithm, bool, bool], Setup]] = WeakKeyDictionary()
 
 
-def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
+def setup_for(
+    traffic: Traffic, algorithm: Algorithm, backward: bool, hopeful: bool = False
+) -> Setup:
+    """A `hopeful` search takes all shortcuts as they are stored, whatever rules touch them."""
     setups = _SETUPS.setdefault(traffic, {})
-    if (algorithm, backward) not in setups:
+    if (algorithm, backward, hopeful) not in setups:
         network, contracted = traffic.network, algorithm == "tdcalt"
         graph = network.hierarchy.graph if contracted else network.plain
         landmarks = network.core_landmarks if contracted else network.plain_landmarks
         setup = Setup(
             graph.reversed() if backward else graph,
-            costs_for(traffic, contracted, backward),
+            costs_for(traffic, contracted and not hopeful, backward)._replace(
+                contracted=contracted
+            ),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
             live_metrics(traffic),
             network.hierarchy.point_index,
             network.hierarchy.options,
             network.roads.link_floor_s,
         )
-        setups[algorithm, backward] = pin(setup)
-    return setups[algorithm, backward]
+        setups[algorithm, backward, hopeful] = pin(setup)
+    return setups[algorithm, backward, hopeful]
 
 
 class Found(NamedTuple):
