@@ -73,8 +73,8 @@ def main() -> None:
     first_ms = {name: timed(own, trips[0], asked)[0] / 1000 for name, (own, asked) in runs.items()}
     setup_for(router.traffic, "tdcalt", False)  # the marks, which few routes of a car ask for
     results: dict[str, list[tuple[float, float]]] = {name: [] for name in runs}
-    for block, start in enumerate(range(0, len(trips), _BLOCK)):
-        for name in np.roll(list(runs), block).tolist():
+    for start in range(0, len(trips), _BLOCK):
+        for name in random.permutation(list(runs)).tolist():  # the one before warms the caches
             own, options = runs[name]
             results[name] += [timed(own, trip, options) for trip in trips[start : start + _BLOCK]]
 

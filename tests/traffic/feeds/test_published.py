@@ -137,7 +137,7 @@ def test_which_situations_close_a_road_to_cars(live, ab, told, closes):
 
 def test_a_closure_for_some_vehicles_binds_only_those(live, ab):
     def waits(**vehicle):
-        return live.router.route(1, 2, depart_at=live.now, **vehicle).duration_s > 100
+        return live.router.route(1, 2, depart_at=live.now, **vehicle).duration_s > 15
 
     lorries = "<forVehiclesWithCharacteristicsOf><vehicleType>lorry</vehicleType>"
     lorries = f"{feeds.CLOSED}{lorries}</forVehiclesWithCharacteristicsOf>"
