@@ -21,7 +21,6 @@ from tidepath.router import Router, load
 from tidepath.rules.table import Rules
 from tidepath.rules.vehicle import VehicleOptions
 from tidepath.search.fastest import Algorithm
-from tidepath.search.fastest.single import setup_for
 
 MONDAY_S = 1_791_763_200  # 2026-10-12T00:00Z
 REQUESTS: Mapping[str, VehicleOptions] = {
@@ -71,7 +70,6 @@ def main() -> None:
     for trip in trips[:_BLOCK]:  # loads the kernels
         arrival(router, trip, {"avoid": ["tunnel", "unpaved"]})
     first_ms = {name: timed(own, trips[0], asked)[0] / 1000 for name, (own, asked) in runs.items()}
-    setup_for(router.traffic, "tdcalt", False)  # the marks, which few routes of a car ask for
     results: dict[str, list[tuple[float, float]]] = {name: [] for name in runs}
     for start in range(0, len(trips), _BLOCK):
         for name in random.permutation(list(runs)).tolist():  # the one before warms the caches

@@ -77,11 +77,6 @@ class Traffic:
         return self._rulebook or _rulebook_for(self.network, CAR)
 
     @cached_property
-    def has_few_rules(self) -> bool:
-        """Whether this is a plain car's view, which rules bind but seldom stop."""
-        return self._rulebook is None and len(self.conditions.binding.link_marks) > 0
-
-    @cached_property
     def unruled(self) -> "Traffic":
         """For timing roads and recorded drives, where no rule applies."""
         return self._bound(no_binding(self.network.rules, self.network.roads))

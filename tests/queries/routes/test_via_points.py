@@ -1,6 +1,7 @@
 import heapq
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from tidepath.network.along import points_along
 from tidepath.queries.routes.via_points import plan_passing_trip
+from tidepath.router import Router
+from tidepath.rules.table import Rules
 
 MONDAY_8 = 1_777_874_400
 
@@ -111,7 +114,8 @@ def awkward_trips(router, count):
 
 
 def test_it_agrees_with_a_plain_search_on_a_real_map(map_router):
-    router = map_router("manhattan", rush_hours=False)
+    network = map_router("manhattan", rush_hours=False).network
+    router = Router(replace(network, rules=Rules()))  # the plain search knows no clock
     for places in awkward_trips(router, 40):
         expected = slow_passing(router.network, places)
         assert passing(router, places).duration_s == pytest.approx(expected, abs=0.05)

@@ -99,33 +99,27 @@ def find_moves(
 
     Shortcuts know live traffic only for the near future, and are optimistic beyond (see
     `core.live`). Where that has misled a search, its path takes longer on the links than it was
-    thought to, and the search is repeated on the plain graph. Likewise a car's first search hopes
-    that no rule is in its way.
+    thought to, and the search is repeated on the plain graph.
     """
-    attempts: list[tuple[Algorithm, bool]] = [(algorithm, False)]
-    if algorithm == "tdcalt":
-        attempts = [(algorithm, True)] * traffic.has_few_rules + attempts + [("alt", False)]
-    settled = 0
-    for name, hopeful in attempts:
-        found = Found._make(
-            find(
-                setup_for(traffic, name, backward, hopeful),
-                space,
-                origin.leave_link,
-                origin.leave_share,
-                destination.reach_link,
-                destination.reach_share,
-                origin.leave_state,
-                destination.reach_state,
-                start_label(time, backward),
-                k,
-                name == "tdalt",  # on the core, weighted bounds are quicker than the phases
-            )
+    found = Found._make(
+        find(
+            setup_for(traffic, algorithm, backward),
+            space,
+            origin.leave_link,
+            origin.leave_share,
+            destination.reach_link,
+            destination.reach_share,
+            origin.leave_state,
+            destination.reach_state,
+            start_label(time, backward),
+            k,
+            algorithm == "tdalt",  # on the core, weighted bounds are quicker than the phases
         )
-        settled += found.settled
-        if found.label <= found.promised + AGREEMENT_S:
-            break
-    return found if settled == found.settled else found._replace(settled=settled)
+    )
+    if algorithm != "tdcalt" or found.label <= found.promised + AGREEMENT_S:
+        return found
+    again = find_moves(traffic, space, origin, destination, time, backward, "alt", k)
+    return again._replace(settled=found.settled + again.settled)
 
 
 def _search(

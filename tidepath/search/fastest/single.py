@@ -63,31 +63,26 @@ class Setup(NamedTuple):
     link_floor_s: F32
 
 
-_SETUPS: WeakKeyDictionary[Traffic, dict[tuple[Algorithm, bool, bool], Setup]] = WeakKeyDictionary()
+_SETUPS: WeakKeyDictionary[Traffic, dict[tuple[Algorithm, bool], Setup]] = WeakKeyDictionary()
 
 
-def setup_for(
-    traffic: Traffic, algorithm: Algorithm, backward: bool, hopeful: bool = False
-) -> Setup:
-    """A `hopeful` search takes all shortcuts as they are stored, whatever rules touch them."""
+def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
     setups = _SETUPS.setdefault(traffic, {})
-    if (algorithm, backward, hopeful) not in setups:
+    if (algorithm, backward) not in setups:
         network, contracted = traffic.network, algorithm == "tdcalt"
         graph = network.hierarchy.graph if contracted else network.plain
         landmarks = network.core_landmarks if contracted else network.plain_landmarks
         setup = Setup(
             graph.reversed() if backward else graph,
-            costs_for(traffic, contracted and not hopeful, backward)._replace(
-                contracted=contracted
-            ),
+            costs_for(traffic, contracted, backward),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
             live_metrics(traffic),
             network.hierarchy.point_index,
             network.hierarchy.options,
             network.roads.link_floor_s,
         )
-        setups[algorithm, backward, hopeful] = pin(setup)
-    return setups[algorithm, backward, hopeful]
+        setups[algorithm, backward] = pin(setup)
+    return setups[algorithm, backward]
 
 
 class Found(NamedTuple):
