@@ -83,7 +83,6 @@ def test_a_thousand_routes_break_no_rule_when_they_pass_it(map_router, map_file,
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize("name", COUNTRIES)
 def test_tdcalt_equals_dijkstra_for_every_vehicle(map_folder, name, live):
-    """`benchmarks.rules --check` compares any number of trips."""
     router = tidepath.load(map_folder(name))
     router = disturb(router, now=MONDAY_S + 8 * 3600) if live else router
     kinds = [*OPTIONS.values(), {"avoid": ["motorway", "toll", "tunnel"]}]
