@@ -98,6 +98,7 @@ TASKS: dict[str, Task] = {
         f"/v1/matrix?sources={_FROM}&targets={_TO}", f"/v1/isochrone?from={_FROM}&minutes=2"
     ),
     "departures": _requests(f"/v1/departures?{_TRIP}&earliest=2026-05-04"),
+    "tours": _requests(("/v1/tour", {"from": _FROM, "stops": [{"at": _TO}]})),
     "planning": _requests(
         f"/v1/route/robust?{_TRIP}&earliest=06:00&latest=09:00",
         f"/v1/route/robust?{_TRIP}&earliest=06:00&latest=09:00&method=path_ranking&budget_s=0.5",

@@ -20,11 +20,13 @@ from tidepath.errors import (
 from tidepath.moved import MOVED, MovedModules
 
 if TYPE_CHECKING:
+    from tidepath.gazetteer.search import SearchResult
     from tidepath.planning.ranked.question import RankedRoute
     from tidepath.planning.ranked.route import RankedRoutes
     from tidepath.planning.robust.route import RobustRoute
     from tidepath.planning.scheduled.route import ScheduledRoute
     from tidepath.planning.scheduled.window import Window
+    from tidepath.planning.tours.tour import Tour
     from tidepath.queries.departures import Departures
     from tidepath.queries.directions.steps import Step
     from tidepath.queries.isochrones import Isochrones
@@ -48,8 +50,10 @@ _MODULES = {
     "Matching": "queries.matching.traces",
     "Route": "queries.routes.route",
     "Router": "router",
+    "SearchResult": "gazetteer.search",
     "Step": "queries.directions.steps",
     "ScheduledRoute": "planning.scheduled.route",
+    "Tour": "planning.tours.tour",
     "Window": "planning.scheduled.window",
     "load": "router",
 }
@@ -74,8 +78,10 @@ __all__ = [
     "Route",
     "Router",
     "ScheduledRoute",
+    "SearchResult",
     "Step",
     "TidepathError",
+    "Tour",
     "UnknownLinkError",
     "UnknownNodeError",
     "Window",

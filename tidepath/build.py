@@ -14,10 +14,12 @@ from tidepath.core.network import Network
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import open_network, save
 from tidepath.errors import FileError, InputError
+from tidepath.gazetteer.writing import gather, write_gazetteer
 from tidepath.network.dataset import Dataset
 from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
 from tidepath.readers.common.options import Note, ReadOptions, unheard
+from tidepath.readers.demo import demo_river
 from tidepath.readers.detect import DEMO, local_file, locate, read_dataset
 from tidepath.readers.osm.config import Config, read_config
 from tidepath.readers.profiles.day_types import with_day_types
@@ -28,7 +30,15 @@ from tidepath.tables.reader import TableOptions
 
 RECIPE_FILE = "recipe.json"
 _RECIPE_VERSION = 1
-_BUILDING_PACKAGES = ("core", "functions", "network", "readers", "referencing", "tables")
+_BUILDING_PACKAGES = (
+    "core",
+    "functions",
+    "gazetteer",
+    "network",
+    "readers",
+    "referencing",
+    "tables",
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ class BuildOptions:
     holiday_dates: tuple[date, ...] = ()
     limits: Limits = field(default_factory=Limits)
     estimated_traffic: bool = False
+    search: bool = True  # write the gazetteer
 
     def __post_init__(self) -> None:
         """Refuse now what would otherwise be refused after a long read."""
@@ -78,7 +89,13 @@ def build(
     if reuse and (network := _built_from(recipe, folder)):
         return network
     network = prepare(_dataset(path or DEMO, options, progress, note), options.limits, progress)
+    places = None
+    if options.search and network.roads.has_coordinates:
+        progress("Indexing names and scenery")
+        osm_file = path if options.read.format == "osm" else None
+        places = gather(network.roads, osm_file, lakes=[] if path else [demo_river()])
     progress("Writing the network")
+    write_gazetteer(places, folder)  # first, so that a server which sees the network finds it
     save(network, folder)
     with suppress(OSError):  # the network is whole, and at worst will be built again
         (folder / RECIPE_FILE).write_text(json.dumps(_stamp(recipe, network)))

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from tidepath.core.live import Traffic, typical_traffic
 from tidepath.core.network import Network
 from tidepath.core.storage import open_network
-from tidepath.errors import BadPlaceError, InputError
+from tidepath.errors import BadPlaceError, InputError, NotFoundError
+from tidepath.gazetteer.search import SearchResult, search
+from tidepath.gazetteer.store import Gazetteer, gazetteer_beside
 from tidepath.network.location import Location
 from tidepath.network.places import Place, locate_place, place_key
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M, Role, Snapper
@@ -43,20 +45,24 @@ if TYPE_CHECKING:
     from tidepath.planning.robust.solver import Method
     from tidepath.planning.scheduled.route import ScheduledRoute
     from tidepath.planning.scheduled.window import Window
+    from tidepath.planning.tours.stops import Stop
+    from tidepath.planning.tours.tour import Tour
     from tidepath.planning.trip import Trip
     from tidepath.queries.isochrones import Isochrones
 
 
 def load(folder: Path | str) -> "Router":
     """Open a network made by `tidepath build`."""
-    return Router(open_network(Path(folder).expanduser()))
+    folder = Path(folder).expanduser()
+    return Router(open_network(folder), gazetteer_beside(folder))
 
 
 class Router:
     """Answers queries on one network. Any number of threads may use it, during updates too."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, gazetteer: Gazetteer | None = None) -> None:
         self.network = network
+        self.gazetteer = gazetteer
         self.snapper = Snapper(network.roads, network.turns)
         self.spaces = Spaces(network)
         self.typical = typical_traffic(network)
@@ -228,12 +234,20 @@ class Router:
         radius_m: float = DEFAULT_RADIUS_M,
     ) -> list[NearbyLink]:
         """The nearest links, nearest first. A two-way street is two links."""
-        parsed = place_key(at)
-        lonlat = parsed if isinstance(parsed, tuple) else self.locate(at).lonlat
-        if lonlat is None:
-            raise BadPlaceError("this network has no coordinates, so nothing is near a place")
-        snaps = self.snapper.nearest(*lonlat, count, bearing, bearing_range, radius_m)
+        snaps = self.snapper.nearest(*self._lonlat(at), count, bearing, bearing_range, radius_m)
         return [describe_snap(self.network.roads, snap) for snap in snaps]
+
+    def search(self, q: str, *, near: Place | None = None, count: int = 10) -> list[SearchResult]:
+        """Streets, addresses, places and named points with words that start as those of `q` do.
+
+        Exact names come first and those that need a typo last; among equals, the nearest.
+        """
+        if self.gazetteer is None:
+            raise NotFoundError(
+                "this network has no gazetteer to search; build it again from a map with "
+                "coordinates, and without --no-search"
+            )
+        return search(self.gazetteer, q, None if near is None else self._lonlat(near), count)
 
     def link(self, from_node: int, to_node: int, at: Time | None = None) -> LinkReport:
         """The travel time of the road between two nodes, at a time and over that day."""
@@ -243,6 +257,10 @@ class Router:
     def road_tile(self, z: int, x: int, y: int) -> bytes:
         """A Mapbox Vector Tile of the roads."""
         return self._tiles.roads(z, x, y)
+
+    def scenery_tile(self, z: int, x: int, y: int) -> bytes:
+        """A Mapbox Vector Tile of water, parks and place names."""
+        return self._tiles.scenery(z, x, y, self.gazetteer)
 
     def traffic_tile(self, z: int, x: int, y: int, at: Time | None = None) -> bytes:
         """A Mapbox Vector Tile of the roads that are slower than free flow at a time."""
@@ -338,6 +356,45 @@ class Router:
             step_s,
             budget_s,
         )
+
+    def tour(
+        self,
+        origin: Place | None,
+        stops: Sequence["Stop"],
+        destination: Place | None = None,
+        *,
+        depart_at: Time | None = None,
+        budget_s: float = 3.0,
+        traffic: Traffic | None = None,
+        radius_m: float = DEFAULT_RADIUS_M,
+    ) -> "Tour":
+        """The order of the stops that finishes first, with each leg timed when it is driven.
+
+        A stop is a place, a `Window`, or a mapping with a window's fields. An end of None is at
+        whichever stop suits. Raises `WindowError` with a window that cannot be met.
+        """
+        from tidepath.planning.budget import Budget
+        from tidepath.planning.tours.stops import tour_problem
+        from tidepath.planning.tours.tour import plan_tour
+
+        if origin is None and destination is None:
+            raise InputError("a tour needs an origin, a destination or both")
+        budget, locate = Budget(budget_s), partial(self.locate, radius_m=radius_m)
+        time = parse_time(depart_at, self.network.calendar.zone, "depart_at")
+        ends, traffic = (origin, destination), self._own(traffic)
+        return plan_tour(tour_problem(traffic, self.spaces, locate, ends, stops, time), budget)
+
+    def _lonlat(self, place: Place) -> tuple[float, float]:
+        parsed = place_key(place)
+        lonlat = parsed if isinstance(parsed, tuple) else self.locate(place).lonlat
+        if lonlat is None:
+            raise BadPlaceError("this network has no coordinates, so nothing is near a place")
+        return lonlat
+
+    def _own(self, traffic: Traffic | None) -> Traffic:
+        if traffic is not None and traffic.network is not self.network:
+            raise InputError("this traffic belongs to another router's network")
+        return traffic or self.traffic
 
     def _trip(self, origin: Place, destination: Place, radius_m: float) -> "Trip":
         from tidepath.planning.trip import Trip

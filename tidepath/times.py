@@ -21,14 +21,16 @@ MISREAD_ISO = re.compile(r"\d{4}-\d\d-\d\d([-+]|.\d\d(:\d\d)?[.,])")
 _FORMS = "2026-05-04T08:00:00+02:00, the same without the offset, Unix seconds, HH:MM or now"
 
 
-def parse_time(value: Time | None, zone: ZoneInfo, name: str = "time") -> float:
-    """Unix seconds. `None` is now, and a time without an offset is read in `zone`.
+def parse_time(
+    value: Time | None, zone: ZoneInfo, name: str = "time", day: date | None = None
+) -> float:
+    """Unix seconds. `None` is now, a time without an offset is in `zone`, and `HH:MM` is on `day`.
 
     A local time that occurs twice is the first of the two. One that the clocks skip is read with
     the offset from before the change, so 02:30 is 03:30 where they jump from 02:00 to 03:00.
     """
     try:
-        seconds = _seconds("now" if value is None else value, zone)
+        seconds = _seconds("now" if value is None else value, zone, day)
     except (ValueError, OverflowError, TypeError) as error:
         known = " must be in " in str(error) or "out of range" in str(error)
         cause = str(error) if known else f"write it as {_FORMS}"
@@ -50,24 +52,24 @@ def parse_trip_time(
     return parse_time(arrive_by, zone, "arrive_by"), True
 
 
-def _seconds(value: Time, zone: ZoneInfo) -> float:
+def _seconds(value: Time, zone: ZoneInfo, day: date | None) -> float:
     if isinstance(value, bool):
         raise TypeError
     if isinstance(value, str | date | time | np.datetime64) and not isinstance(value, datetime):
-        value = _read(str(value).strip(), zone)
+        value = _read(str(value).strip(), zone, day)
     if isinstance(value, datetime):
         return (value if value.tzinfo else value.replace(tzinfo=zone)).timestamp()
     return float(value)
 
 
-def _read(text: str, zone: ZoneInfo) -> datetime | float:
+def _read(text: str, zone: ZoneInfo, day: date | None) -> datetime | float:
     if _NUMBER.fullmatch(text):
         return float(text)
     if text.lower() == "now":
         return round(datetime.now(zone).timestamp(), 3)
     if clock := _CLOCK.fullmatch(text):
         hour, minute, second = (int(part or 0) for part in clock.groups())
-        return datetime.combine(datetime.now(zone), time(hour, minute, second))
+        return datetime.combine(day or datetime.now(zone), time(hour, minute, second))
     text = _SHORT_HOUR.sub("0", _DECODED_PLUS.sub(r"\1+\2", text).upper(), 1)
     if MISREAD_ISO.match(text):
         raise ValueError(text)

@@ -19,6 +19,7 @@ from .api import (
     planning,
     routes,
     tiles,
+    tours,
 )
 from .api.fast_path import FastPath
 from .api.jobs import Jobs
@@ -30,6 +31,7 @@ _MODULES = (
     departures,
     isochrones,
     planning,
+    tours,
     network,
     tiles,
     map,

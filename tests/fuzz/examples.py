@@ -14,6 +14,7 @@ QUERIES = {
     "/v1/departures": {**_TRIP, "earliest": MORNING, "latest": LATER},
     "/v1/isochrone": {"from": FROM, "minutes": [1], "depart_at": [MORNING]},
     "/v1/nearest": {"at": FROM, "bearing": 90, "bearing_range": 100},
+    "/v1/search": {"q": "Mill Brige 2", "near": FROM, "count": 3},
     "/v1/match": {"points": [FROM, NEAR], "times": [MORNING, "2026-05-04T08:01"]},
     "/v1/route/robust": {**_PLAN, "earliest": MORNING, "latest": LATER},
     "/v1/route/ranked": {**_PLAN, "depart_at": MORNING, "deadline": LATER, "count": 2},
@@ -21,6 +22,11 @@ QUERIES = {
         **_PLAN,
         "depart_at": MORNING,
         "windows": [{"at": NEAR, "earliest": "2026-05-04T08:10", "latest": LATER, "stop_s": 5}],
+    },
+    "/v1/tour": {
+        **_PLAN,
+        "depart_at": MORNING,
+        "stops": [{"at": NEAR, "earliest": "08:10", "latest": LATER, "stop_s": 5}, {"at": FROM}],
     },
 }
 
@@ -32,10 +38,12 @@ def urls(from_node, to_node):
         f"/v1/map/roads/{from_node}/{to_node}",
         "/v1/tiles/roads/15/16653/10364.mvt?build=1",
         f"/v1/tiles/traffic/15/16653/10364.mvt?at={MORNING}",
+        "/v1/tiles/scenery/12/2082/1295.mvt",
         "/assets/js/api.js",
         f"/route/v1/car/{FROM};{NEAR}?alternatives=2&steps=true&annotations=true&depart_at=28800",
         f"/route/v1/car@08:00/{FROM};{NEAR};{FROM}?bearings=90,180;;&radiuses=500;;&waypoints=0;2",
         f"/table/v1/car/{FROM};{NEAR}?sources=0&fallback_speed=9&scale_factor=2&arrive_by=28800",
+        f"/trip/v1/car/{FROM};{NEAR};{TO}?roundtrip=false&source=first&destination=last",
         f"/nearest/v1/car/{FROM}?number=3&bearings=90,90&radiuses=500",
         f"/match/v1/car/{FROM};{NEAR}?timestamps=28800;28860&radiuses=40;40&steps=true",
     ]

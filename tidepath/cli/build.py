@@ -38,6 +38,9 @@ def build(
     settings: "BuildOptions",
     source: InputArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the network to.")],
+    search: Annotated[
+        bool, typer.Option(help="Index names for /v1/search, and the map's water and parks.")
+    ] = True,
     expansion: Annotated[
         float,
         panel_option("Contraction", "C", "Most shortcuts per arc removed; 0 contracts nothing."),
@@ -57,6 +60,7 @@ def build(
 
     started = time.monotonic()
     settings = replace(settings, limits=Limits(expansion, hops, breakpoints, landmarks))
+    settings = replace(settings, search=search)
     with shown_progress() as progress:
         network = builder.build(source, out, settings, progress, say)
     say(f"Built {network.name} into {out} in {time.monotonic() - started:.1f} s.")

@@ -25,3 +25,7 @@ class Budget:
     def lasts(self, share: float = 1.0) -> bool:
         """Whether less than this share of the time has gone."""
         return working_clock() - self._start < share * self.seconds
+
+    @property
+    def left_s(self) -> float:
+        return max(0.0, self.seconds - (working_clock() - self._start))

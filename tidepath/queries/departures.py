@@ -64,7 +64,7 @@ class Departures:
         return None if np.isnan(duration) else duration
 
     def body(self, geometry: Geometry = "geojson") -> dict[str, Any]:
-        """The body of `/v1/departures`. Its long lists are numpy arrays, which `to_json` takes."""
+        """The body of `/v1/departures`."""
         offsets_s = (self.departures_s - self.departures_s[0]).round(3)
         points = np.column_stack([self.departures_s, offsets_s, self.durations_s.round(3)])
         profile = [

@@ -1,4 +1,4 @@
-"""Serves /v1/network, /v1/nearest and /v1/links."""
+"""Serves /v1/network, /v1/nearest, /v1/search and /v1/links."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Request, Response
 from pydantic import Field
 
+from tidepath.gazetteer.search import MOST_RESULTS, SearchResult
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M
 from tidepath.queries.info import NearbyLink, NetworkInfo
 from tidepath.queries.links import LinkReport
@@ -53,6 +54,23 @@ class NearestBody:
 def nearest(router: Router, asked: NearestFields) -> object:
     """The links nearest to a place, nearest first."""
     return NearestBody(router.nearest(**vars(asked)))
+
+
+class SearchFields(Fields):
+    q: str = Field(description="The first letters of some words of a name or an address.")
+    near: PlaceField | None = Field(None, description="Of equal matches, the nearest come first.")
+    count: int = Field(10, description=f"{MOST_RESULTS} at most.")
+
+
+@dataclass
+class SearchBody:
+    results: list[SearchResult]
+
+
+@endpoint(routes, "/v1/search", SearchFields, SearchBody)
+def search(router: Router, asked: SearchFields) -> object:
+    """The map's streets, house numbers, places and named points, best first."""
+    return SearchBody(router.search(**vars(asked)))
 
 
 class LinkFields(Fields):

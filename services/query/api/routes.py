@@ -105,4 +105,4 @@ def route(router: Router, asked: RouteFields) -> object:
     """The fastest route from `depart_at`, or the latest one that meets `arrive_by`."""
     options = dict(vars(asked))
     geometry, steps = options.pop("geometry"), options.pop("steps")
-    return router.route(**options).body(geometry, steps)
+    return router.route(**options).body(geometry, steps, arrays=True)

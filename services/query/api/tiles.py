@@ -36,6 +36,15 @@ async def road_tile(
     return await _send(request, lambda: router.road_tile(z, x, y), caching)
 
 
+@routes.get("/scenery/{z}/{x}/{y}.mvt", response_class=Response, responses=_RESPONSES)
+async def scenery_tile(
+    request: Request, z: int, x: int, y: int, _: Annotated[Fields, Query()]
+) -> Response:
+    """A vector tile of water, parks and place names, with `kind` and `name`."""
+    router = engine_of(request).router
+    return await _send(request, lambda: router.scenery_tile(z, x, y), "public, max-age=3600")
+
+
 @routes.get("/traffic/{z}/{x}/{y}.mvt", response_class=Response, responses=_RESPONSES)
 async def traffic_tile(
     request: Request, z: int, x: int, y: int, asked: Annotated[TrafficTileFields, Query()]

@@ -19,6 +19,7 @@ from .options import OPTIONS
 from .query import Query, parse_query
 from .route import route
 from .table import table
+from .trip import trip
 from .waypoints import Body
 
 routes = APIRouter(tags=["OSRM"])
@@ -28,6 +29,7 @@ _SERVICES: Mapping[str, Callable[[Router, Traffic, Query], Body]] = {
     "table": table,
     "nearest": nearest,
     "match": match,
+    "trip": trip,
 }
 _MEDIA_TYPE = "application/json; charset=UTF-8"
 _METHODS = "GET, HEAD, OPTIONS"
@@ -63,7 +65,8 @@ def _is_long(query: Query) -> bool:
     count = len(query.coordinates)
     cells = len(query.sources or range(count)) * len(query.destinations or range(count))
     is_large = cells > _MOST_SHORT_POINTS**2
-    return is_large or query.service == "match" or (query.alternatives > 0 and count == 2)
+    has_alternatives = query.alternatives > 0 and count == 2
+    return is_large or query.service in ("match", "trip") or has_alternatives
 
 
 def _answer(router: Router, query: Query) -> Response:

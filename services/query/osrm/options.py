@@ -104,4 +104,12 @@ OPTIONS: Mapping[str, Mapping[str, Parser]] = {
         "tidy": _boolean,
         "timestamps": _each(_number, blanks=False),
     },
+    "trip": {
+        **_GENERAL,
+        **{name: parser for name, parser in _LINES.items() if name != "waypoints"},
+        "continue_straight": _one_of(true=True, false=False, default=True),
+        "destination": _one_of("any", "last"),
+        "roundtrip": _boolean,
+        "source": _one_of("any", "first"),
+    },
 }

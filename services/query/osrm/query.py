@@ -72,6 +72,10 @@ class Query:
 
     number: int = 1
 
+    roundtrip: bool = True
+    source: Literal["any", "first"] = "any"
+    destination: Literal["any", "last"] = "any"
+
     gaps: Literal["split", "ignore"] = "split"
     timestamps: Sequence[float] = ()
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Literal, get_args
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import orjson
@@ -14,11 +15,13 @@ from tidepath.errors import InputError
 from tidepath.network.geometry import encode_polyline, nodes_along
 from tidepath.network.location import Location
 from tidepath.queries.directions.steps import Step, steps_of
+from tidepath.queries.routes.export import gpx_text
 from tidepath.search.path import Path
 from tidepath.times import format_time, to_datetime
 
 Geometry = Literal["geojson", "polyline6", "none"]
 _GEOMETRIES = get_args(Geometry)
+_PROPERTIES = ("depart_at", "arrive_at", "duration_s", "distance_m", "free_flow_s", "wait_s")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +34,26 @@ class Leg:
     path: Path
     stop_s: float = 0.0  # spent at its destination
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds what was read from the network, in place of the network."""
+        read = ["zone", "passed", "node_ids", "ends", "coordinates"]
+        read += ["steps"] if len(self.coordinates) else []
+        kept = {name: value for name, value in vars(self).items() if name != "network"}
+        return kept | {name: getattr(self, name) for name in read}
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return self.network.calendar.zone
+
+    @cached_property
+    def ends(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Where the origin and the destination were snapped."""
+        return place_body(self.origin, self.network), place_body(self.destination, self.network)
+
+    @cached_property
+    def node_ids(self) -> I64:
+        return self.network.roads.node_id[self.passed]
+
     @property
     def duration_s(self) -> float:
         return self.path.duration_s
@@ -41,11 +64,11 @@ class Leg:
 
     @property
     def depart_at(self) -> datetime:
-        return to_datetime(self.path.depart_s, self.network.calendar.zone)
+        return to_datetime(self.path.depart_s, self.zone)
 
     @property
     def arrive_at(self) -> datetime:
-        return to_datetime(self.path.arrive_s, self.network.calendar.zone)
+        return to_datetime(self.path.arrive_s, self.zone)
 
     @cached_property
     def passed(self) -> I32:
@@ -69,6 +92,8 @@ class Leg:
     @cached_property
     def steps(self) -> list[Step]:
         """Turn-by-turn directions, from "depart" to "arrive"."""
+        if len(self.coordinates) == 0:
+            raise InputError("this network has no coordinates, so it cannot give directions")
         return steps_of(self.network, self.path, self.origin)
 
 
@@ -126,8 +151,28 @@ class Route:
         """The directions of all legs."""
         return [step for leg in self.legs for step in leg.steps]
 
-    def body(self, geometry: Geometry = "geojson", steps: bool = False) -> dict[str, Any]:
-        """The body of `/v1/route`. Its long lists are numpy arrays, which `to_json` takes."""
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        return self.feature()
+
+    def feature(self) -> dict[str, Any]:
+        """A GeoJSON Feature, with the route's times and length as its properties."""
+        body = self.body()
+        properties = {name: body[name] for name in _PROPERTIES}
+        return {"type": "Feature", "geometry": body["geometry"], "properties": properties}
+
+    def gpx(self) -> str:
+        """A GPX document with the route as a track, and the ends of its legs as waypoints."""
+        if len(self.coordinates) == 0:
+            raise InputError("this network has no coordinates, so it cannot give GPX")
+        ends = [(self.coordinates[0], self.depart_at)]
+        ends += [(leg.coordinates[-1], leg.arrive_at) for leg in self.legs]
+        return "".join(gpx_text([("Route", self.coordinates)], ends))
+
+    def body(
+        self, geometry: Geometry = "geojson", steps: bool = False, arrays: bool = False
+    ) -> dict[str, Any]:
+        """The body of `/v1/route`. With `arrays` its long lists are numpy's, for `to_json`."""
         legs = [_leg_body(leg) for leg in self.legs]
         for body, leg in zip(legs, self.legs, strict=True) if steps else ():
             body["steps"] = [step.body() for step in leg.steps]
@@ -138,8 +183,8 @@ class Route:
             "arrive_at": legs[-1]["arrive_at"],
             "free_flow_s": round(self.free_flow_s, 3),
             "wait_s": round(self.wait_s, 3),
-            "nodes": self._node_ids(),
-            "geometry": self._geometry(geometry),
+            "nodes": self._node_ids() if arrays else self.nodes,
+            "geometry": self._geometry(geometry, arrays),
             "legs": legs,
             "traffic_version": self.traffic_version,
             "settled": self.settled,
@@ -147,17 +192,18 @@ class Route:
 
     def _node_ids(self) -> I64:
         first, *others = self.legs
-        passed = [first.passed, *(leg.passed[int(leg.origin.node >= 0) :] for leg in others)]
-        return first.network.roads.node_id[np.concatenate(passed)]
+        later = (leg.node_ids[int(leg.origin.node >= 0) :] for leg in others)
+        return np.concatenate([first.node_ids, *later])
 
-    def _geometry(self, form: Geometry) -> dict[str, Any] | str | None:
+    def _geometry(self, form: Geometry, arrays: bool) -> dict[str, Any] | str | None:
         if form not in _GEOMETRIES:
             raise InputError(f"geometry must be one of {', '.join(_GEOMETRIES)}, not {form!r}")
         if form == "none" or len(self.coordinates) == 0:
             return None
         if form == "polyline6":
             return encode_polyline(self.coordinates)
-        return {"type": "LineString", "coordinates": self.coordinates.round(7)}
+        line = self.coordinates.round(7)
+        return {"type": "LineString", "coordinates": line if arrays else line.tolist()}
 
 
 def to_json(body: object) -> bytes:
@@ -166,10 +212,10 @@ def to_json(body: object) -> bytes:
 
 
 def _leg_body(leg: Leg) -> dict[str, Any]:
-    path, zone = leg.path, leg.network.calendar.zone
+    path, zone = leg.path, leg.zone
     return {
-        "from": place_body(leg.origin, leg.network),
-        "to": place_body(leg.destination, leg.network),
+        "from": dict(leg.ends[0]),
+        "to": dict(leg.ends[1]),
         "duration_s": round(path.duration_s, 3),
         "distance_m": _metres(path.distance_m),
         "depart_at": format_time(path.depart_s, zone),

@@ -1,6 +1,7 @@
-"""Lines as a layer of a Mapbox Vector Tile, version 2. Layers put end to end are a tile."""
+"""Shapes as a layer of a Mapbox Vector Tile, version 2. Layers put end to end are a tile."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,14 @@ _LAYER_EXTENT, _LAYER_VERSION = 5 * 8, 15 * 8
 _FEATURE_TAGS, _FEATURE_TYPE, _FEATURE_GEOMETRY = 2 * 8 + 2, 3 * 8, 4 * 8 + 2
 _VALUE_TEXT, _VALUE_BOOL = 1 * 8 + 2, 7 * 8
 _LINE_STRING = 2
-_MOVE_TO, _LINE_TO = 1, 2
+_MOVE_TO, _LINE_TO, _CLOSE = 1, 2, 7
 _LONGEST_NUMBER = 5  # bytes
+
+
+class Feature(NamedTuple):
+    properties: Mapping[str, Value]  # the same keys in all features of a layer
+    dimensions: int  # 0 for a point, 1 for lines, 2 for rings
+    parts: list[I64]  # rows of (x, y)
 
 
 def encode_layer(name: str, points: Points, describe: Callable[[I64], Properties]) -> bytes:
@@ -35,11 +42,39 @@ def encode_layer(name: str, points: Points, describe: Callable[[I64], Properties
         tags[:, 2 * key + 1] = [values.setdefault(value, len(values)) for value in column]
     commands = np.empty(3 * len(points), np.int64)
     features = np.empty(_LONGEST_NUMBER * (len(commands) + tags.size + 8 * len(tags)), np.uint8)
+    written = features[: _write_features(points, first, tags, commands, features)].tobytes()
+    return _layer(name, written, properties, values)
+
+
+def encode_features(name: str, features: Sequence[Feature]) -> bytes:
+    """For shapes that are few beside the roads."""
+    values: dict[Value, int] = {}
+    written = []
+    for properties, dimensions, parts in features:
+        pairs = enumerate(values.setdefault(value, len(values)) for value in properties.values())
+        tags = b"".join(_number(key) + _number(value) for key, value in pairs)
+        geometry = b"".join(map(_number, _commands(parts, is_closed=dimensions == 2)))
+        fields = _field(_FEATURE_TAGS, tags) + bytes([_FEATURE_TYPE, dimensions + 1])
+        written.append(_field(_LAYER_FEATURE, fields + _field(_FEATURE_GEOMETRY, geometry)))
+    return _layer(name, b"".join(written), features[0].properties, values) if features else b""
+
+
+def _commands(parts: list[I64], is_closed: bool) -> list[int]:
+    commands, cursor = [], np.zeros((1, 2), np.int64)
+    for points in parts:
+        moves, cursor = np.diff(points, axis=0, prepend=cursor).ravel(), points[-1:]
+        x, y, *rest = ((moves << 1) ^ (moves >> 63)).tolist()
+        commands += [_MOVE_TO + 8, x, y, *([_LINE_TO + 4 * len(rest), *rest] if rest else [])]
+        commands += [_CLOSE + 8] * is_closed
+    return commands
+
+
+def _layer(name: str, features: bytes, keys: Iterable[str], values: Iterable[Value]) -> bytes:
     parts = [
         bytes([_LAYER_VERSION, 2]),
         _field(_LAYER_NAME, name.encode()),
-        features[: _write_features(points, first, tags, commands, features)].tobytes(),
-        *(_field(_LAYER_KEY, key.encode()) for key in properties),
+        features,
+        *(_field(_LAYER_KEY, key.encode()) for key in keys),
         *(_field(_LAYER_VALUE, _value(value)) for value in values),
         bytes([_LAYER_EXTENT]) + _number(EXTENT),
     ]

@@ -1,4 +1,4 @@
-"""The two kinds of tile: `roads`, which never changes, and `traffic` at a time."""
+"""The kinds of tile: `roads` and `scenery`, which never change, and `traffic` at a time."""
 
 import operator
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 from tidepath.compiled.arrays import I32, I64, Bools
 from tidepath.core.live import Traffic
 from tidepath.errors import InputError
+from tidepath.gazetteer.store import Gazetteer
 from tidepath.network.roads import RoadClass, Roads
 from tidepath.queries.tiles.congestion import LEVELS, congestion
 from tidepath.queries.tiles.encoding import Properties, encode_layer
@@ -77,6 +78,13 @@ class Tiles:
             }
 
         return encode_layer("traffic", self._lines(tile, segments, looks, shape), describe)
+
+    def scenery(self, zoom: int, column: int, row: int, gazetteer: Gazetteer | None) -> bytes:
+        """Water, parks and place names, with `kind` and `name`."""
+        from tidepath.queries.tiles.scenery import scenery_tile  # shapely is slow to import
+
+        tile = _checked(zoom, column, row)
+        return scenery_tile(gazetteer, tile) if gazetteer else b""
 
     @cached_property
     def _strokes(self) -> Strokes:

@@ -8,7 +8,7 @@ import numpy as np
 from tidepath.compiled.arrays import F64, offsets
 from tidepath.network.dataset import Dataset
 from tidepath.network.roads import EARTH_RADIUS_M, LinkFlag, RoadClass, Roads, distances_m
-from tidepath.readers.demo.plan import Plan, Way
+from tidepath.readers.demo.plan import Plan, Way, river_outline
 from tidepath.readers.profiles.rush_hours import with_rush_hours
 
 # From and to, as lon,lat. On any day of the week, 03:00 and 08:00 give different routes.
@@ -30,10 +30,19 @@ _RAMP_KMH_AND_LANES = (60, 1)
 def demo_city() -> Dataset:
     """A river town inside a ring motorway, with rush hours. It is the same every time."""
     plan = Plan(_SEED)
-    metres = np.array([(point.real, point.imag) for point in plan.points])
-    degrees = np.degrees(metres / EARTH_RADIUS_M) / (np.cos(np.radians(_CENTRE[1])), 1)
-    roads = _roads(np.round(degrees + _CENTRE, 6), plan.ways)
+    roads = _roads(_lonlat(plan.points), plan.ways)
     return with_rush_hours(Dataset("Demo city (generated)", roads, generated=True))
+
+
+def demo_river() -> F64:
+    """Its outline, as rows of (lon, lat)."""
+    return _lonlat(river_outline())
+
+
+def _lonlat(points: list[complex]) -> F64:
+    metres = np.array([(point.real, point.imag) for point in points])
+    degrees = np.degrees(metres / EARTH_RADIUS_M) / (np.cos(np.radians(_CENTRE[1])), 1)
+    return np.asarray(np.round(degrees + _CENTRE, 6))
 
 
 def _links(ways: list[Way]) -> list[tuple[int, list[int]]]:

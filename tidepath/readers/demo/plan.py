@@ -51,6 +51,18 @@ class _Street:
 _Outline = list[tuple[complex, _Street]]  # each corner, and the street that leaves it
 
 
+def river_outline() -> list[complex]:
+    along, half_m = range(-9000, 9000, _SHAPE_STEP_M), 0.7 * _HALF_RIVER_M
+    return [_bent(complex(side * x, side * half_m)) for side in (1, -1) for x in along]
+
+
+def _bent(point: complex) -> complex:
+    x, y = point.real, point.imag
+    east = 130 * math.sin(y / 830 + 0.6) + 38 * math.sin(y / 260 + x / 610)
+    north = 290 * math.sin(x / 900 + 2.2) + 55 * math.sin(x / 300 + y / 770)
+    return complex(1.12 * x + east, 0.9 * y + north)
+
+
 class Plan:
     """`points` are the nodes' final positions, and `ways` the roads through them."""
 
@@ -78,10 +90,7 @@ class Plan:
         return f"{name.split()[0]} {last_word}" if last_word else name
 
     def node(self, point: complex) -> int:
-        x, y = point.real, point.imag
-        east = 130 * math.sin(y / 830 + 0.6) + 38 * math.sin(y / 260 + x / 610)
-        north = 290 * math.sin(x / 900 + 2.2) + 55 * math.sin(x / 300 + y / 770)
-        self.points.append(complex(1.12 * x + east, 0.9 * y + north))
+        self.points.append(_bent(point))
         return len(self.points) - 1
 
     def _motorway(self, exits: list[tuple[float, list[int]]]) -> None:

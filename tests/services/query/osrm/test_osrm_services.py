@@ -75,7 +75,7 @@ TWO = "13.401,52.4995;13.404,52.4995"
     [
         ("/route/v1/driving", "InvalidUrl", "should be"),
         (f"/route/v2/car/{TWO}", "InvalidVersion", "v1"),
-        (f"/trip/v1/car/{TWO}", "InvalidService", "trip"),
+        (f"/tile/v1/car/{TWO}", "InvalidService", "tile"),
         (f"/route/v1/foot/{TWO}", "InvalidValue", "for cars"),
         (f"/route/v1/car/{TWO}.flatbuffers", "InvalidOptions", "flatbuffers"),
         ("/route/v1/car/13.4,52.5", "InvalidOptions", "at least two"),

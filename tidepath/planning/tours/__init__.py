@@ -1,0 +1,1 @@
+"""Tours: the order of one vehicle's stops that finishes first."""
