@@ -14,7 +14,8 @@ from tidepath.core.network import Network
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import open_network, save
 from tidepath.errors import FileError, InputError
-from tidepath.gazetteer.writing import gather, write_gazetteer
+from tidepath.gazetteer.store import FILE_NAME as GAZETTEER_FILE
+from tidepath.gazetteer.writing import write_gazetteer
 from tidepath.network.dataset import Dataset
 from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
@@ -89,13 +90,8 @@ def build(
     if reuse and (network := _built_from(recipe, folder)):
         return network
     network = prepare(_dataset(path or DEMO, options, progress, note), options.limits, progress)
-    places = None
-    if options.search and network.roads.has_coordinates:
-        progress("Indexing names and scenery")
-        osm_file = path if options.read.format == "osm" else None
-        places = gather(network.roads, osm_file, lakes=[] if path else [demo_river()])
+    _write_gazetteer(network, path, folder, options, progress)  # so that a server finds it there
     progress("Writing the network")
-    write_gazetteer(places, folder)  # first, so that a server which sees the network finds it
     save(network, folder)
     with suppress(OSError):  # the network is whole, and at worst will be built again
         (folder / RECIPE_FILE).write_text(json.dumps(_stamp(recipe, network)))
@@ -116,6 +112,17 @@ def _fetch(
     path, read = locate(source, options.read, progress, note)
     profiles = tuple(local_file(one, progress, note) for one in options.profiles)
     return path, replace(options, read=read, profiles=profiles)
+
+
+def _write_gazetteer(
+    network: Network, path: Path | None, folder: Path, options: BuildOptions, progress: Progress
+) -> None:
+    if options.search and network.roads.has_coordinates:
+        progress("Indexing names and scenery")
+        osm_file = path if options.read.format == "osm" else None
+        write_gazetteer(network.roads, osm_file, folder, lakes=[] if path else [demo_river()])
+    elif (folder / GAZETTEER_FILE).is_file():
+        (folder / GAZETTEER_FILE).unlink()
 
 
 def _dataset(source: str | Path, options: BuildOptions, progress: Progress, note: Note) -> Dataset:

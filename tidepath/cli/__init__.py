@@ -22,6 +22,7 @@ from tidepath.cli import (
     planning,
     query,
     route,
+    tour,
     up,
     updater,
 )
@@ -33,6 +34,7 @@ app.command(cls=ServiceCommand)(up.up)
 app.command()(build.build)
 app.command()(route.route)
 app.command()(matrix.matrix)
+app.command()(tour.tour)
 app.command()(departures.departures)
 app.command()(isochrone.isochrone)
 app.command()(planning.robust)

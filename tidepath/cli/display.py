@@ -1,7 +1,7 @@
 """Showing progress and results in a terminal, or as plain lines in a log."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import rich.progress
@@ -40,6 +40,23 @@ def say_facts(facts: Iterable[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in listed)
     for label, value in listed:
         say(f"  {label:<{width}}  {value}")
+
+
+def print_json(body: object) -> None:
+    from tidepath.queries.routes.route import to_json
+
+    print(to_json(body).decode())
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        print(printable("  ".join(map(str.ljust, row, widths))).rstrip())
+
+
+def printable(text: str) -> str:
+    """So that what a name holds cannot steer the terminal."""
+    return "".join(mark if mark.isprintable() else " " for mark in text)
 
 
 class _PlainLines:

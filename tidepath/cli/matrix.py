@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -24,7 +25,8 @@ from tidepath.progress import Progress, silent
 from tidepath.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from tidepath.queries.matrix import MatrixQuery
+    from tidepath.queries.matrix import MatrixQuery, Stops
+    from tidepath.readers.place_table import PlaceTable
 
 _FILE = "A table with lon,lat or node, and perhaps name."
 _PLACE = f"{PLACE} Repeatable."
@@ -33,6 +35,19 @@ _PLACE = f"{PLACE} Repeatable."
 class _Side(NamedTuple):
     places: list[str]
     labels: Sequence[str | int]
+    table: "PlaceTable | None" = None
+
+    def naming(self, side: str) -> AbstractContextManager[None]:
+        return self.table.naming(side) if self.table else nullcontext()
+
+    def notes(self, side: str, stops: "Stops") -> list[str]:
+        from tidepath.network.places import far_places
+
+        far = far_places(side, stops.locations)
+        if self.table is None:
+            return far
+        unread = self.table.rows.table.unused_note()
+        return [*filter(None, [unread]), *(self.table.named(one, side) for one in far)]
 
 
 def matrix(
@@ -78,7 +93,10 @@ def matrix(
         check_size(rows.places, columns.places)
     router = load(folder)
     time, by_arrival = parse_trip_time(depart_at, arrive_by, router.network.calendar.zone)
-    stops = locate_stops(partial(router.locate, radius_m=radius_m), rows.places, columns.places)
+    with rows.naming("sources"), columns.naming("targets"):
+        stops = locate_stops(partial(router.locate, radius_m=radius_m), rows.places, columns.places)
+    for note in dict.fromkeys(rows.notes("sources", stops[0]) + columns.notes("targets", stops[1])):
+        print(f"warning: {note}", file=sys.stderr)
     query = MatrixQuery(router.traffic, router.spaces, *stops, time, by_arrival, distances)
     header = ["source", "target", "duration_s", *["distance_m"] * distances]
     if as_json:
@@ -98,8 +116,8 @@ def _side(file: Path | None, places: list[str] | None, options: TableOptions, fl
         raise InputError(f"give either {flags}")
     if file is None:
         return _Side(places or [], range(len(places or [])))
-    listed, names = read_places(file, options)
-    return _Side(listed, [name or at for at, name in enumerate(names)])
+    table = read_places(file, options)
+    return _Side(table.places, [name or at for at, name in enumerate(table.names)], table)
 
 
 def _cells(

@@ -1,10 +1,10 @@
 """`tidepath robust`, `tidepath ranked` and `tidepath scheduled`"""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from tidepath.cli.display import print_json, print_table
 from tidepath.cli.route import summary
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import FromOption, Geometry, RadiusOption, TimeOption, ToOption
@@ -51,7 +51,7 @@ def robust(
         radius_m=radius_m,
     )
     if as_json:
-        _print_json(found.body(geometry))
+        print_json(found.body(geometry))
         return
     print(summary(found.route))
     print(f"Range      {found.best_case_s:.1f} to {found.worst_case_s:.1f} s")
@@ -96,7 +96,7 @@ def ranked(
         radius_m=radius_m,
     )
     if as_json:
-        _print_json(found.body(geometry))
+        print_json(found.body(geometry))
         return
     rows = [
         (
@@ -110,7 +110,7 @@ def ranked(
         )
         for rank, one in enumerate(found.routes, 1)
     ]
-    _print_table(("Route", "Expected", "5% to 95%", "On time", "Cost", "Distance", "Overlap"), rows)
+    print_table(("Route", "Expected", "5% to 95%", "On time", "Cost", "Distance", "Overlap"), rows)
     print(_proof(found.optimal, f"no other route does better than {found.bound:.6g}"))
 
 
@@ -147,8 +147,8 @@ def scheduled(
     """Find the cheapest route and schedule within time windows."""
     from tidepath.router import load
 
-    windows = [_window(text, True) for text in window or ()]
-    windows += [_window(text, False) for text in gate or ()]
+    windows = [parse_window(text, True) for text in window or ()]
+    windows += [parse_window(text, False) for text in gate or ()]
     found = load(folder).scheduled_route(
         origin,
         destination,
@@ -163,7 +163,7 @@ def scheduled(
         radius_m=radius_m,
     )
     if as_json:
-        _print_json(found.body(geometry))
+        print_json(found.body(geometry))
         return
     rows = [
         (
@@ -179,12 +179,12 @@ def scheduled(
         )
         for at, call in enumerate(found.schedule)
     ]
-    _print_table(("Place", "Arrive", "Wait", "Stop", "Leave"), rows)
+    print_table(("Place", "Arrive", "Wait", "Stop", "Leave"), rows)
     print(f"Cost       {found.cost:.2f}")
     print(_proof(found.optimal, f"no schedule costs less than {found.bound:.2f}"))
 
 
-def _window(text: str, visit: bool) -> "Window":
+def parse_window(text: str, visit: bool) -> "Window":
     from tidepath.planning.scheduled.window import Window
 
     try:
@@ -198,15 +198,3 @@ def _window(text: str, visit: bool) -> "Window":
 
 def _proof(optimal: bool, bound: str) -> str:
     return "Optimal    yes" if optimal else f"Optimal    not proven within the budget; {bound}"
-
-
-def _print_json(body: object) -> None:
-    from tidepath.queries.routes.route import to_json
-
-    print(to_json(body).decode())
-
-
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    for row in (header, *rows):
-        print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -1,12 +1,14 @@
 """`tidepath route`"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from tidepath.cli.options import ColumnOption, DecimalOption, EncodingOption, table_options
+from tidepath.cli import options
+from tidepath.cli.display import print_json, printable
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import Geometry, OptionalFrom, OptionalTo, RadiusOption, TimeOption
 from tidepath.errors import InputError
@@ -36,26 +38,37 @@ def route(
     batch: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Route each row of from_node,to_node,depart_s; - is stdin."
+            metavar="FILE",
+            help="Route each row of from_lon,from_lat,to_lon,to_lat or from_node,to_node, and "
+            "perhaps depart_at or arrive_by; - is stdin.",
         ),
     ] = None,
-    column: ColumnOption = None,
-    decimal: DecimalOption = None,
-    encoding: EncodingOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a .geojson or a .gpx; for a batch also a .csv."),
+    ] = None,
+    column: options.ColumnOption = None,
+    date_format: options.DateFormatOption = None,
+    decimal: options.DecimalOption = None,
+    encoding: options.EncodingOption = None,
 ) -> None:
     """Find the fastest route, or one for each row of a table."""
-    from tidepath.queries.routes.route import to_json
+    from tidepath.cli.batch import route_table
     from tidepath.router import load
-    from tidepath.studies.batch import BatchRow, route_batch
-    from tidepath.tables.writer import write_table
 
+    options.check_outputs([out], [batch])
     if batch is not None:
-        if any((origin, destination, via, depart_at, arrive_by, as_json, steps)):
-            raise InputError("--batch takes places and times from its table, and prints CSV")
-        file = sys.stdin.buffer.read() if str(batch) == "-" else batch
-        options = table_options(column, None, decimal, encoding)
-        rows = route_batch(load(folder), file, algorithm, k, options)
-        write_table(sys.stdout, BatchRow._fields, (_cells(*row) for row in rows))
+        if any((origin, destination, via, as_json, steps)):
+            raise InputError("--batch takes places from its table, and writes a table")
+        file = batch.read_bytes() if batch.is_fifo() else batch
+        route_table(
+            load(folder),
+            sys.stdin.buffer.read() if str(batch) == "-" else file,
+            options.table_options(column, date_format, decimal, encoding),
+            out,
+            (depart_at, arrive_by),
+            {"algorithm": algorithm, "k": k, "radius_m": radius_m},
+        )
         return
     if origin is None or destination is None:
         raise InputError("give --from and --to, or --batch")
@@ -72,17 +85,22 @@ def route(
         to_bearing=to_bearing,
         radius_m=radius_m,
     )
+    if out:
+        save_route(out, found)
     if as_json:
-        print(to_json(found.body(geometry, steps)).decode())
+        print_json(found.body(geometry, steps))
     else:
         print(f"{summary(found)}\n\n{directions(found)}" if steps else summary(found))
 
 
-def _cells(
-    source: int, target: int, depart_s: float, duration_s: float | None, settled: int, micros: float
-) -> tuple[object, ...]:
-    depart = int(depart_s) if depart_s.is_integer() else depart_s
-    return source, target, depart, duration_s and round(duration_s, 3), settled, round(micros, 1)
+def save_route(out: Path, found: "Route", names: Sequence[str] = ()) -> None:
+    """`names` are those of the ends of its legs."""
+    from tidepath.queries.routes.export import file_kind, geojson_text
+    from tidepath.tables.writer import replacing
+
+    is_gpx = file_kind(out, "geojson", "gpx") == "gpx"
+    with replacing(out) as text:
+        text.writelines([found.gpx(names)] if is_gpx else geojson_text([found.feature()]))
 
 
 def summary(route: "Route") -> str:
@@ -101,10 +119,9 @@ def summary(route: "Route") -> str:
 
 
 def directions(route: "Route") -> str:
-    """A line for each step. What a map's names hold cannot steer the terminal."""
     return "\n".join(
         f"{step.depart_at:%H:%M:%S} {step.distance_m:>7,.0f} m  "
-        + "".join(mark if mark.isprintable() else " " for mark in step.instruction)
+        + printable(step.instruction)
         for step in route.steps
     )
 

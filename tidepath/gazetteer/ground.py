@@ -1,4 +1,4 @@
-"""The sea, from the coastlines of an extract; or, where it has none, the ground that it leaves out."""
+"""The sea, from an extract's coastlines; or, where it has none, the ground that it leaves out."""
 
 from collections.abc import Sequence
 
@@ -16,10 +16,10 @@ _MOST_CELLS = 1000  # along a side
 _CLOSED_CELLS = 6  # a gap between roads of twice as many is still mapped ground
 
 
-def sea(coastlines: Sequence[shapely.LineString], lonlat: F64) -> shapely.Geometry:
-    """A coast that the extract cuts off is carried straight out from the nearest side of the map."""
+def sea(coastlines: Sequence[shapely.Geometry], lonlat: F64) -> shapely.Geometry:
+    """The sea is on a coastline's right. One that is cut off is carried straight out of the map."""
     coast = shapely.get_parts(
-        shapely.line_merge(shapely.MultiLineString(coastlines), directed=True)
+        shapely.line_merge(shapely.multilinestrings(coastlines), directed=True)
     )
     low, high = lonlat.min(axis=0), lonlat.max(axis=0)
     everything = np.concatenate([[low, high], shapely.get_coordinates(coast)])

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
 Kind = Literal["place", "street", "poi", "address"]
 
+BATCH = 20_000  # entries in memory at a time, while a gazetteer is written
+
 # Settlements, largest first, and the zoom from which each is named on the map.
 PLACE_ZOOMS = {
     "city": 4,
@@ -23,7 +25,7 @@ PLACE_ZOOMS = {
 
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 # Letters that Unicode does not take apart into a plain one and an accent.
-_PLAIN = str.maketrans(dict(zip("łøđðħıæœþ", "l o d d h i ae oe th".split(), strict=True)))
+_PLAIN = str.maketrans(dict(zip("łøđðħıæœþ", [*"loddhi", "ae", "oe", "th"], strict=True)))
 
 
 class Entry(NamedTuple):
@@ -38,7 +40,7 @@ class Entry(NamedTuple):
 
 
 class Shape(NamedTuple):
-    kind: str  # water, river, park, unmapped, or a key of `PLACE_ZOOMS`
+    kind: str  # water, river, park, coastline, unmapped, or a key of `PLACE_ZOOMS`
     geometry: "Geometry"  # in degrees
     name: str = ""
 

@@ -1,14 +1,15 @@
-"""Reads the names, addresses, water and parks of an OpenStreetMap file, in any order of objects."""
+"""Streams the names, addresses, water and parks of an OpenStreetMap file."""
 
-import tempfile
+import sqlite3
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import osmium
 import shapely
-from osmium.filter import IdFilter, KeyFilter, TagFilter
+from osmium.filter import KeyFilter, TagFilter
 from osmium.osm import NODE, RELATION, WAY, osm_entity_bits
 
 from tidepath.gazetteer.items import PLACE_ZOOMS, Entry, Kind, Shape
@@ -16,6 +17,7 @@ from tidepath.readers.osm.files import damage_named, open_map
 
 Tags = Mapping[str, str]
 Line = list[tuple[float, float]]
+Items = Iterator[Entry | Shape]
 
 _POI_KEYS = (
     *("amenity", "shop", "tourism", "office", "craft", "healthcare", "leisure", "historic"),
@@ -35,18 +37,15 @@ _AREAS = {
 _KEYS = ("name", "addr:housenumber", "natural", "waterway", "leisure", "landuse")
 
 
-@dataclass
-class Found:
-    entries: list[Entry] = field(default_factory=list)  # a street has one for each of its ways
-    shapes: list[Shape] = field(default_factory=list)
-    coastlines: list[shapely.LineString] = field(default_factory=list)  # the sea is on the right
-
-
-def read_places(path: Path) -> Found:
-    found = Found()
-    with tempfile.TemporaryDirectory(prefix="tidepath-") as scratch, damage_named(path):
-        file, deleted = open_map(path, Path(scratch))
-        locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+def read_places(path: Path, scratch: Path) -> Items:
+    """A street has an entry for each of its ways. What must be remembered goes into `scratch`."""
+    with damage_named(path), closing(sqlite3.connect(scratch / "rings")) as rings:
+        file, deleted = open_map(path, scratch)
+        index = f"sparse_file_array,{scratch / 'locations'}"
+        is_nameable = "," not in str(scratch)
+        locations = osmium.NodeLocationsForWays(
+            osmium.index.create_map(index if is_nameable else "flex_mem")
+        )
         locations.ignore_errors()
 
         def objects(kind: osm_entity_bits, *filters: Any) -> Iterator[Any]:
@@ -57,67 +56,75 @@ def read_places(path: Path) -> Found:
 
         for node in objects(NODE, locations, KeyFilter("name", "addr:housenumber")):
             if node.location.valid():
-                _add_names(found, dict(node.tags), (node.lon, node.lat))
+                yield from _names(dict(node.tags), (node.lon, node.lat))
         for way in objects(WAY, KeyFilter(*_KEYS), locations):
-            _add_way(found, way)
+            yield from _of_way(way)
         relations = [
-            (tags, [one.ref for one in relation.members if one.type == "w" and one.ref > 0])
+            (tags, [one.ref for one in relation.members if one.type == "w"])
             for relation in objects(RELATION, TagFilter(("type", "multipolygon")))
-            if not (tags := dict(relation.tags)).keys().isdisjoint(_KEYS)
+            if _area_kind(tags := dict(relation.tags)) or any(_names(tags, (0, 0), True))
         ]
-        wanted = IdFilter([way for _, ways in relations for way in ways])
-        members = objects(WAY, wanted, locations) if relations else ()
-        lines = {way.id: _line(way) for way in members}
+        wanted = {way for _, ways in relations for way in ways}
+        rings.execute("CREATE TABLE lines (id INTEGER PRIMARY KEY, points)")
+        for way in objects(WAY, locations) if wanted else ():
+            if way.id in wanted and len(line := _line(way)) > 1:
+                rings.execute("REPLACE INTO lines VALUES (?, ?)", (way.id, np.array(line).data))
         for tags, ways in relations:
-            _add_area(found, tags, [lines[way] for way in ways if len(lines.get(way, ())) > 1])
-    return found
+            rows = (rings.execute("SELECT points FROM lines WHERE id = ?", [way]) for way in ways)
+            lines = [np.frombuffer(one).reshape(-1, 2).tolist() for row in rows for [one] in row]
+            yield from _of_area(tags, lines) if lines else ()
 
 
 def _line(way: Any) -> Line:
     return [(at.lon, at.lat) for node in way.nodes if (at := node.location).valid()]
 
 
-def _add_way(found: Found, way: Any) -> None:
+def _of_way(way: Any) -> Items:
     if len(way.nodes) < 2:
         return
     tags = way.tags
     if "highway" in tags and "area" not in tags and not way.is_closed():
         if (middle := way.nodes[len(way.nodes) // 2].location).valid() and "name" in tags:
-            street = tags["name"], "street", middle.lon, middle.lat
-            found.entries.append(Entry(*street, also=_other_names(tags)))
-    elif len(line := _line(way)) < 2:
-        return
+            yield Entry(tags["name"], "street", middle.lon, middle.lat, also=_other_names(tags))
     elif tags.get("natural") == "coastline":
-        found.coastlines.append(shapely.LineString(line))
+        yield from _of_line("coastline", _line(way))
     elif tags.get("waterway") in ("river", "canal") and "tunnel" not in tags:
-        found.shapes.append(Shape("river", shapely.LineString(line)))
+        yield from _of_line("river", _line(way))
     elif way.is_closed():
-        _add_area(found, dict(tags), [line + line[:1]])
+        is_wanted = "name" in tags or "addr:housenumber" in tags or _area_kind(tags)
+        if is_wanted and len(line := _line(way)) > 1:
+            yield from _of_area(dict(tags), [line + line[:1]])
 
 
-def _add_area(found: Found, tags: Tags, lines: list[Line]) -> None:
-    """A ring that the extract cuts open is left out."""
-    kind = next((kind for (key, value), kind in _AREAS.items() if tags.get(key) == value), None)
-    if kind and lines:
-        area = shapely.make_valid(shapely.build_area(shapely.MultiLineString(lines)))
-        if area.area > 0:
-            found.shapes.append(Shape(kind, area, tags.get("name", "")))
-    if lines:
-        lons, lats = zip(*lines[0], strict=True)
-        middle = (min(lons) + max(lons)) / 2, (min(lats) + max(lats)) / 2
-        _add_names(found, tags, middle, is_area=True)
+def _of_line(kind: str, line: Line) -> list[Shape]:
+    return [Shape(kind, shapely.LineString(line))] if len(line) > 1 else []
 
 
-def _add_names(found: Found, tags: Tags, at: tuple[float, float], is_area: bool = False) -> None:
+def _area_kind(tags: Tags) -> str | None:
+    return next((kind for (key, value), kind in _AREAS.items() if tags.get(key) == value), None)
+
+
+def _of_area(tags: Tags, lines: list[Line]) -> Items:
+    """A ring that the extract cuts open, or that crosses itself beyond repair, is left out."""
+    if kind := _area_kind(tags):
+        with suppress(shapely.errors.GEOSException):
+            area = shapely.make_valid(shapely.build_area(shapely.MultiLineString(lines)))
+            yield from [Shape(kind, area, tags.get("name", ""))] if area.area > 0 else []
+    lons, lats = zip(*lines[0], strict=True)
+    middle = (min(lons) + max(lons)) / 2, (min(lats) + max(lats)) / 2
+    yield from _names(tags, middle, is_area=True)
+
+
+def _names(tags: Tags, at: tuple[float, float], is_area: bool = False) -> Items:
     town = tags.get("addr:city", "")
     street = tags.get("addr:street") or tags.get("addr:place")
     if street and (number := tags.get("addr:housenumber")):
-        found.entries.append(Entry(street, "address", *at, number=number, town=town))
+        yield Entry(street, "address", *at, number=number, town=town)
     if (name := tags.get("name")) and (sort := _sort(tags, is_area)):
         kind, detail = sort
-        found.entries.append(Entry(name, kind, *at, detail, "", _other_names(tags), town))
+        yield Entry(name, kind, *at, detail, "", _other_names(tags), town)
         if detail in PLACE_ZOOMS and not is_area:
-            found.shapes.append(Shape(detail, shapely.Point(at), name))
+            yield Shape(detail, shapely.Point(at), name)
 
 
 def _sort(tags: Tags, is_area: bool) -> tuple[Kind, str] | None:

@@ -26,7 +26,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE entries (id INTEGER PRIMARY KEY, name, kind, detail, town, lon, lat, key);
 CREATE VIRTUAL TABLE names USING fts5(
     name, house, number, town, cell, content = '', tokenize = 'ascii', detail = 'column',
-    columnsize = 0
+    columnsize = 0, prefix = '1 2'
 );
 CREATE TABLE words (word TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE shapes (id INTEGER PRIMARY KEY, kind, name, geometry);

@@ -1,10 +1,11 @@
-"""Gathers a map's gazetteer, and writes its file."""
+"""Writes a map's gazetteer. Entries pass through a scratch table, and so never fill the memory."""
 
 import math
 import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
+from itertools import chain, islice, starmap
 from pathlib import Path
 
 import numpy as np
@@ -12,95 +13,119 @@ import shapely
 
 from tidepath.compiled.arrays import F64
 from tidepath.errors import FileError
-from tidepath.gazetteer.entries import streets, with_towns
+from tidepath.gazetteer.entries import TOWN_REACH_M, Towns, road_pieces, streets
 from tidepath.gazetteer.ground import sea, unmapped
-from tidepath.gazetteer.items import PLACE_ZOOMS, Entry, Shape, words
-from tidepath.gazetteer.osm import Found, read_places
+from tidepath.gazetteer.items import BATCH, PLACE_ZOOMS, Entry, Shape, words
+from tidepath.gazetteer.osm import read_places
 from tidepath.gazetteer.store import FILE_NAME, SCHEMA, cell_word
 from tidepath.network.roads import Roads
 
 _KINDS = ("place", "street", "poi", "address")
+_FIELDS = ", ".join(Entry._fields)
 _MOST_POINTS = 1000  # of a piece of a shape
+_MOST_NODES = 1_000_000  # that outline the map
 _RIVER_ZOOM = 9
 _DRAWN_FROM, _NAMED_FROM = 1 / 128, 1 / 6  # a shape's width, as a share of a tile's
 
 
-def gather(roads: Roads, osm_file: Path | None, lakes: Iterable[F64] = ()) -> Found:
-    """`lakes` are the outlines of water that no file tells of."""
-    found = read_places(osm_file) if osm_file else Found()
-    pieces = [one for one in found.entries if one.kind == "street"]
-    others = [one for one in found.entries if one.kind != "street"]
-    found.entries = with_towns([*streets(roads, pieces), *others])
-    found.shapes += [Shape("water", shapely.Polygon(outline)) for outline in lakes]
-    if found.coastlines:
-        found.shapes.append(Shape("water", sea(found.coastlines, roads.node_lonlat)))
-    elif osm_file:
-        found.shapes.append(Shape("unmapped", unmapped(roads.node_lonlat)))
-    return found
-
-
-def write_gazetteer(found: Found | None, folder: Path) -> None:
-    """If this fails, an earlier file is untouched. None removes it."""
+def write_gazetteer(
+    roads: Roads, osm_file: Path | None, folder: Path, lakes: Iterable[F64] = ()
+) -> None:
+    """`lakes` outline water that no file tells of. A failure leaves an earlier file untouched."""
     try:
-        if found is None:
-            (folder / FILE_NAME).unlink(missing_ok=True)
-            return
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as aside:
-            draft = Path(aside) / FILE_NAME
-            with closing(sqlite3.connect(draft)) as database, database:
+            scratch = Path(aside).absolute()
+            water = (Shape("water", shapely.Polygon(outline)) for outline in lakes)
+            found = _with_ground(read_places(osm_file, scratch), roads) if osm_file else ()
+            with closing(sqlite3.connect(scratch / FILE_NAME)) as database, database:
                 database.executescript(f"PRAGMA journal_mode = OFF; {SCHEMA}")
-                _write_entries(database, found.entries)
-                _write_shapes(database, found.shapes)
-            draft.replace(folder / FILE_NAME)
+                database.execute("ATTACH ? AS scratch", [str(scratch / "found")])
+                _write(database, chain(found, water, road_pieces(roads)))
+            (scratch / FILE_NAME).replace(folder / FILE_NAME)
     except (OSError, sqlite3.Error) as error:
         raise FileError(folder, f"cannot write the gazetteer: {error}") from error
 
 
-def _write_entries(database: sqlite3.Connection, entries: list[Entry]) -> None:
-    def importance(entry: Entry) -> tuple[int, int, int]:
-        return _KINDS.index(entry.kind), PLACE_ZOOMS.get(entry.detail, 99), len(entry.name)
+def _with_ground(items: Iterable[Entry | Shape], roads: Roads) -> Iterator[Entry | Shape]:
+    """The sea takes the place of the coastlines."""
+    coastlines = []
+    for item in items:
+        if isinstance(item, Shape) and item.kind == "coastline":
+            coastlines.append(item.geometry)
+        else:
+            yield item
+    lonlat = roads.node_lonlat[:: 1 + roads.node_count // _MOST_NODES]
+    with suppress(shapely.errors.GEOSException):
+        yield Shape("water", sea(coastlines, lonlat)) if coastlines else Shape("unmapped", unmapped(lonlat))
 
+
+def _write(database: sqlite3.Connection, items: Iterable[Entry | Shape]) -> None:
+    def keep(table: str, entry: Entry) -> None:
+        importance = 100 * _KINDS.index(entry.kind) + PLACE_ZOOMS.get(entry.detail, 99)
+        database.execute(f"INSERT INTO {table} VALUES (?{', ?' * len(entry)})", (*entry, importance))
+
+    def select(rest: str, *values: str) -> Iterator[Entry]:
+        return starmap(Entry, database.execute(f"SELECT {_FIELDS} FROM {rest}", values))
+
+    for table in ("found", "pieces"):
+        database.execute(f"CREATE TABLE scratch.{table} ({_FIELDS}, importance)")
+    for item in items:
+        if isinstance(item, Shape):
+            _write_shape(database, item)
+        else:
+            keep("pieces" if item.kind == "street" else "found", item)
+    for street in streets(select("pieces ORDER BY name")):
+        keep("found", street)
+    towns = Towns(
+        list(select("found WHERE kind = 'place' AND detail IN (?, ?, ?)", *TOWN_REACH_M)),
+        list(select("found WHERE town != '' GROUP BY round(500 * lon), round(500 * lat)")),
+    )
+    entries = select("found ORDER BY importance, length(name)")
+    while batch := list(islice(entries, BATCH)):
+        _write_entries(database, towns.placed(batch))
+    database.execute("INSERT INTO names (names) VALUES ('optimize')")
+
+
+def _write_entries(database: sqlite3.Connection, entries: list[Entry]) -> None:
     known: set[str] = set()
-    for at, one in enumerate(sorted(entries, key=importance)):
+    for one in entries:
         own, number, town = (" ".join(words(text)) for text in (one.name, one.number, one.town))
         every = " ".join([own, *words(one.also)])
         known.update(every.split(), town.split())
         name, key = f"{one.name} {one.number}".strip(), " ".join(sorted(f"{own} {number}".split()))
         place = round(one.lon, 7), round(one.lat, 7)
-        row = at, name, one.kind, one.detail, one.town, *place, key
-        database.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+        row = name, one.kind, one.detail, one.town, *place, key
+        at = database.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row).lastrowid
         database.execute(
             "INSERT INTO names (rowid, name, house, number, town, cell) VALUES (?, ?, ?, ?, ?, ?)",
             (at, *(("", every) if number else (every, "")), number, town, cell_word(*place)),
         )
-    database.executemany("INSERT INTO words VALUES (?)", ((word,) for word in sorted(known)))
-    database.execute("INSERT INTO names (names) VALUES ('optimize')")
+    database.executemany("INSERT OR IGNORE INTO words VALUES (?)", zip(sorted(known)))
 
 
-def _write_shapes(database: sqlite3.Connection, shapes: list[Shape]) -> None:
-    for at, (zoom, (kind, geometry, name)) in enumerate(_drawn(shapes)):
-        row = at, kind, name, shapely.to_wkb(geometry)
-        database.execute("INSERT INTO shapes VALUES (?, ?, ?, ?)", row)
+def _write_shape(database: sqlite3.Connection, shape: Shape) -> None:
+    for zoom, (kind, geometry, name) in _drawn(shape):
+        row = kind, name, shapely.to_wkb(geometry)
+        at = database.execute("INSERT INTO shapes VALUES (NULL, ?, ?, ?)", row).lastrowid
         west, north, east, south = shapely.bounds(geometry).tolist()
         box = at, west, east, north, south, zoom, zoom
         database.execute("INSERT INTO boxes VALUES (?, ?, ?, ?, ?, ?, ?)", box)
 
 
-def _drawn(shapes: list[Shape]) -> Iterator[tuple[float, Shape]]:
+def _drawn(shape: Shape) -> Iterator[tuple[float, Shape]]:
     """Each piece in Mercator, after its first zoom. Only a point has a name."""
-    for kind, in_degrees, name in shapes:
-        geometry = shapely.transform(in_degrees, _mercator)
-        if kind in PLACE_ZOOMS:
-            yield PLACE_ZOOMS[kind], Shape(kind, geometry, name)
-        elif kind == "river":
-            yield _RIVER_ZOOM, Shape(kind, geometry)
-        elif (width := math.sqrt(shapely.area(geometry))) > 0:
-            zoom = math.log2(_DRAWN_FROM / width)
-            yield from ((zoom, Shape(kind, piece)) for piece in _pieces(geometry))
-            if name:
-                middle = shapely.point_on_surface(geometry)
-                yield math.log2(_NAMED_FROM / width), Shape(kind, middle, name)
+    kind, geometry, name = shape.kind, shapely.transform(shape.geometry, _mercator), shape.name
+    if kind in PLACE_ZOOMS:
+        yield PLACE_ZOOMS[kind], Shape(kind, geometry, name)
+    elif kind == "river":
+        yield _RIVER_ZOOM, Shape(kind, geometry)
+    elif (width := math.sqrt(shapely.area(geometry))) > 0:
+        zoom = math.log2(_DRAWN_FROM / width)
+        yield from ((zoom, Shape(kind, piece)) for piece in _pieces(geometry))
+        if name:
+            middle = shapely.point_on_surface(geometry)
+            yield math.log2(_NAMED_FROM / width), Shape(kind, middle, name)
 
 
 def _pieces(area: shapely.Geometry, depth: int = 24) -> Iterator[shapely.Geometry]:

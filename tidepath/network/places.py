@@ -2,15 +2,36 @@
 
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from tidepath.errors import BadPlaceError
 from tidepath.network.location import Location, at_node
 from tidepath.network.roads import Roads
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M, Role, Snapper
 
-# "lon,lat" or (lon, lat); "node:ID" or the id; or a place that is already resolved.
+# "lon,lat" (lon, lat) or a shapely point; "node:ID" or the id; or a place that is already resolved.
 Place = str | int | Sequence[float] | Location
+
+FAR_M = 500  # from the nearest road: such a place is likely to be a mistake
+
+# The columns of a table of trips, and their other names.
+TRIP_COLUMNS = (
+    *(f"{end}_{part}" for end in ("from", "to") for part in ("lon", "lat", "node")),
+    *("depart_at", "arrive_by"),
+)
+TRIP_ALIASES = {
+    f"{end}_{axis}": [
+        spelling
+        for word in words.split()
+        for name in names.split()
+        for spelling in (f"{word}_{name}", f"{name}_{word}")
+    ]
+    for end, words in (("from", "from origin start pickup"), ("to", "to destination dest end dropoff"))
+    for axis, names in (("lon", "lon lng long longitude x"), ("lat", "lat latitude y"))
+} | {
+    "depart_at": ["departure", "departure_time", "depart", "start_time", "leave_at"],
+    "arrive_by": ["deadline"],
+}
 
 _NODE = re.compile(r"node:\s*([+-]?\d{1,30})", re.ASCII | re.IGNORECASE)
 
@@ -22,11 +43,13 @@ def parse_place(place: str | int | Sequence[float]) -> int | tuple[float, float]
             if node := _NODE.fullmatch(place.strip()):
                 return int(node[1])
             lon, lat = map(float, place.split(","))
+        elif getattr(place, "geom_type", None) == "Point":
+            lon, lat, *_ = place.coords[0]  # type: ignore[union-attr]
         elif hasattr(place, "__len__"):
             lon, lat = map(float, place)  # type: ignore[arg-type]
         else:
             return operator.index(place)
-    except (ValueError, TypeError, OverflowError):
+    except (ValueError, TypeError, OverflowError, IndexError):
         shown = str(place)[:60]
         hint = f"; for a node, write node:{shown}" if shown.isdecimal() else ""
         raise BadPlaceError(f"{shown!r} is not a place: write lon,lat or node:ID{hint}") from None
@@ -36,6 +59,15 @@ def parse_place(place: str | int | Sequence[float]) -> int | tuple[float, float]
 def place_key(place: Place) -> Location | int | tuple[float, float]:
     """Equal for places that were given alike, however they were spelt."""
     return place if isinstance(place, Location) else parse_place(place)
+
+
+def far_places(side: str, places: Iterable[Location | None]) -> list[str]:
+    """A warning for each place that lies far from its road, named as in `sources[7]`."""
+    return [
+        f"{side}[{at}] is {place.snap_distance_m:,.0f} m from the nearest road"
+        for at, place in enumerate(places)
+        if place and place.snap_distance_m > FAR_M
+    ]
 
 
 def locate_place(

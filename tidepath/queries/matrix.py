@@ -13,7 +13,7 @@ from tidepath.core.live import Traffic
 from tidepath.core.network import Network
 from tidepath.errors import InputError, LimitError, TidepathError
 from tidepath.network.location import Location
-from tidepath.network.places import Place, place_key
+from tidepath.network.places import Place, far_places, place_key
 from tidepath.network.snapping import Role
 from tidepath.queries.routes.route import place_body
 from tidepath.search.matrix.table import fastest_table
@@ -43,7 +43,13 @@ class Matrix:
     traffic_version: int
 
     def __repr__(self) -> str:
-        return f"Matrix({len(self.sources)} sources, {len(self.targets)} targets)"
+        told = "".join(f"; {warning}" for warning in self.warnings[:3])
+        return f"Matrix({len(self.sources)} sources, {len(self.targets)} targets{told})"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of places that lie far from any road."""
+        return far_places("sources", self.sources) + far_places("targets", self.targets)
 
     def body(self) -> dict[str, Any]:
         """The body of `/v1/matrix`. Its cells are numpy arrays, which `to_json` takes."""
@@ -55,6 +61,7 @@ class Matrix:
             "targets": [place_body(place, self.network) for place in self.targets],
             "arrive_by" if self.by_arrival else "depart_at": time,
             "traffic_version": self.traffic_version,
+            "warnings": self.warnings,
         }
 
 

@@ -39,6 +39,7 @@ UNITLESS: Mapping[str, Sequence[str]] = {
         ("speed_kmh", "speed_mph"),
     ),
     **dict.fromkeys(("traveltime", "duration"), ("travel_time_s",)),
+    **dict.fromkeys(("service", "servicetime", "stoptime", "dwell"), ("stop_min", "stop_s")),
     **dict.fromkeys(("length", "distance"), ("length_m",)),
     **dict.fromkeys(("value", "weight", "cost"), ("travel_time_s", "speed_kmh", "speed_mph")),
 }

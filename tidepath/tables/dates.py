@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 
 from tidepath.tables.cells import LOST_DIGITS, AmbiguousError, CellError
 from tidepath.tables.options import TableOptions
@@ -87,6 +87,11 @@ def on_date(date: str, time: str) -> str:
         time = f"{hour[1]}:00"
     lacks_date = ":" in time[:3] or (len(time) <= len("08.30.00") and time[:1].isdigit())
     return f"{date} {time}{offset}" if lacks_date else time
+
+
+def on_day(day: date, cell: str) -> str:
+    """A time of day alone gets the date. Any other time stays as it is."""
+    return f"{day} {cell.strip()}" if _CLOCK.fullmatch(cell.strip()) else cell
 
 
 def parse_clock(cell: str) -> float:

@@ -10,6 +10,7 @@ from tidepath.tables.layout import Layout
 from tidepath.tables.options import TableOptions
 
 MAX_COLUMNS = 50_000
+MAX_PROBLEMS = 100
 _SHOWN_TITLES = 15
 
 
@@ -34,6 +35,7 @@ class Header:
         self.layout = Layout(",", None, 0, 0)
         self.positions: dict[str, int] = {}
         self.problems: list[Problem] = []
+        self.most_problems = MAX_PROBLEMS  # that are kept
         self.rejected = 0
         self.ambiguity: Problem | None = None  # the first problem that an option would settle
         self.habits: dict[str, str] = {}  # per column, the decimal mark or date order seen so far

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, tzinfo
+from datetime import UTC, date, tzinfo
 from functools import cached_property
 from itertools import chain
 from typing import TypeVar
@@ -37,13 +37,13 @@ from tidepath.tables.dates import (
     iso_times,
     may_start_with_year,
     on_date,
+    on_day,
     parse_time,
     with_minute,
 )
 from tidepath.tables.header import Header, Problem
 
 NO_ID = -(2**63)
-MAX_PROBLEMS = 100
 _MAX_CELL_CHARACTERS = 100  # of an id, a number or a time
 
 Value = TypeVar("Value")
@@ -106,10 +106,10 @@ class Rows:
                 return values.reshape(len(names), len(self)).T
         return np.column_stack([self.numbers(name, True, minimum, maximum) for name in names])
 
-    def times(self, name: str, zone: tzinfo, optional: bool = False) -> F64:
+    def times(self, name: str, zone: tzinfo, optional: bool = False, day: date | None = None) -> F64:
         """Unix seconds; NaN where blank. A time without an offset is read in `zone`.
 
-        A title such as `time_utc` overrules that.
+        A title such as `time_utc` overrules that. With `day`, a time of day alone is on that day.
         """
         options, cells = self.table.options, self.cells(name)
         if folded(self.table.title(name)).endswith("utc"):
@@ -120,6 +120,8 @@ class Rows:
             cells = list(map(date_part, cells))
         elif "date" in self._cells:
             cells = list(map(on_date, self._cells["date"], cells))
+        if day is not None:
+            cells = [on_day(day, cell) for cell in cells]
         plain = options.date_format != "serial" and "E" not in "".join(cells)
         seconds = _plain_floats(cells) if plain else None
         if seconds is not None and ((seconds >= PLAIN_FROM_S) & (seconds < END_S)).all():
@@ -164,13 +166,13 @@ class Rows:
         table = self.table
         problems = [
             Problem(int(self.lines[row]), reason if isinstance(reason, str) else reason(row))
-            for row in rows[: MAX_PROBLEMS if table.collect else 1].tolist()
+            for row in rows[: table.most_problems if table.collect else 1].tolist()
         ]
         if not table.collect:
             raise FileError(table.name, problems[0].reason, problems[0].line)
         self.good[rows] = False
         table.rejected += len(rows)
-        table.problems = sorted(table.problems + problems)[:MAX_PROBLEMS]
+        table.problems = sorted(table.problems + problems)[: table.most_problems]
 
     def reject_cells(self, wrong: Bools, name: str, fault: str) -> None:
         """As `reject`, for the reason "NAME 'CELL' FAULT"."""

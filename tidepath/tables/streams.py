@@ -169,7 +169,7 @@ def _zip_member(file: IO[bytes], name: str, bounded: bool) -> IO[bytes]:
         archive = zipfile.ZipFile(file)
         names = archive.namelist()
         if "[Content_Types].xml" in names or "mimetype" in names:
-            raise zipfile.BadZipFile("it is a spreadsheet workbook; save it as CSV")
+            raise zipfile.BadZipFile("it is a document or a workbook; give a plain .xlsx or CSV")
         members = [one for one in archive.infolist() if _is_data(one.filename) and not one.is_dir()]
         if len(members) != 1:
             raise zipfile.BadZipFile(f"it holds {len(members)} files, not one; unpack it")

@@ -7,6 +7,7 @@ import math
 import os
 import re
 import sys
+from collections import UserString
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -20,6 +21,16 @@ from tidepath.errors import FileError
 # A spreadsheet may trim a cell, and may start a new one at a semicolon, a tab or a line end.
 _UNSEEN = r'[^\S\t\n]|[\0-\x08\x0e-\x1b\u200b-\u200f\ufeff"]'
 _FORMULA = re.compile(rf"(^|[;\t\n])((?:{_UNSEEN})*+[-=+@＝＋－＠])")
+_NUMBER = re.compile(r"-[0-9]+([.,][0-9]+)?")
+
+
+class _Number(UserString):
+    """Written as it is."""
+
+
+def as_written(cell: str) -> object:
+    """A cell of another table, to be copied: a negative number needs no guard."""
+    return _Number(cell) if _NUMBER.fullmatch(cell) else cell
 
 
 def write_table(

@@ -30,6 +30,7 @@ class MatrixBody(BaseModel):
     depart_at: str | None = None
     arrive_by: str | None = None
     traffic_version: int
+    warnings: list[str] = Field(description="Of places that lie far from any road.")
 
 
 @endpoint(routes, "/v1/matrix", MatrixFields, MatrixBody, long=True)

@@ -46,6 +46,7 @@ class TourBody(RouteBody):
     order: list[int] = Field(description="The stops' places in the request, as they are visited.")
     optimal: bool = Field(description="It is proven that no order finishes sooner.")
     schedule: list[VisitBody] = Field(description="At each stop, in that order.")
+    warnings: list[str] = Field(description="Of stops that lie far from any road.")
 
 
 @endpoint(routes, "/v1/tour", TourFields, TourBody, long=True, get=False)

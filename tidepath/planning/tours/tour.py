@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tidepath.errors import LimitError, NoRouteError, WindowError
+from tidepath.network.places import far_places
 from tidepath.planning.budget import Budget
 from tidepath.planning.scheduled.schedule import Call
 from tidepath.planning.tours.exact import MOST_EXACT_STOPS, best_drive
@@ -24,9 +25,10 @@ class Tour:
     route: Route  # a leg's `stop_s` is all the time spent at its end
     order: tuple[int, ...]  # the stops' places in the request, as they are visited
     schedule: tuple[Call, ...]  # at the stops, in that order
-    optimal: bool  # no order is proven to finish sooner
+    optimal: bool  # it is proven that no order finishes sooner
     duration_s: float  # a tour with no destination ends when its last stop does
     arrive_at: datetime
+    warnings: tuple[str, ...]  # of stops that lie far from any road
 
     def body(
         self, geometry: Geometry = "geojson", steps: bool = False, arrays: bool = False
@@ -40,6 +42,7 @@ class Tour:
             "order": list(self.order),
             "optimal": self.optimal,
             "schedule": [{"stop": call.pop("window"), **call} for call in schedule],
+            "warnings": list(self.warnings),
         }
 
 
@@ -81,6 +84,7 @@ def _tour(problem: Problem, drive: Drive, optimal: bool) -> Tour:
         optimal,
         drive.finish_s,
         calls[-1].depart_at,
+        tuple(far_places("stops", problem.places[1:-1])),
     )
 
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
+from html import escape
 from pathlib import Path
 from typing import Literal
-from xml.sax.saxutils import escape
 
 import orjson
 
@@ -33,19 +33,23 @@ def file_kind(file: Path, *allowed: FileKind) -> FileKind:
 
 
 def gpx_text(
-    tracks: Iterable[tuple[str, F64]], waypoints: Iterable[tuple[F64, datetime]] = ()
+    tracks: Iterable[tuple[str, F64]], waypoints: Iterable[tuple[str, F64, datetime]] = ()
 ) -> Iterator[str]:
-    """GPX 1.1 in parts. A track is a name and rows of (lon, lat); waypoints count from 0."""
+    """GPX 1.1 in parts. A track is a name and rows of (lon, lat)."""
     yield '<?xml version="1.0" encoding="UTF-8"?>\n'
     yield '<gpx version="1.1" creator="Tidepath" xmlns="http://www.topografix.com/GPX/1/1">\n'
-    for number, ((lon, lat), moment) in enumerate(waypoints):
+    for name, (lon, lat), moment in waypoints:
         time = f"<time>{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%S}Z</time>"
-        yield f'<wpt lat="{lat:.7f}" lon="{lon:.7f}">{time}<name>{number}</name></wpt>\n'
+        yield f'<wpt lat="{lat:.7f}" lon="{lon:.7f}">{time}{_name(name)}</wpt>\n'
     for name, line in tracks:
-        yield f"<trk><name>{escape(_NOT_XML.sub(' ', name))}</name><trkseg>\n"
+        yield f"<trk>{_name(name)}<trkseg>\n"
         yield "".join(f'<trkpt lat="{lat:.7f}" lon="{lon:.7f}"/>\n' for lon, lat in line.tolist())
         yield "</trkseg></trk>\n"
     yield "</gpx>\n"
+
+
+def _name(text: str) -> str:
+    return f"<name>{escape(_NOT_XML.sub(' ', text))}</name>"
 
 
 def geojson_text(features: Iterable[Mapping[str, object]]) -> Iterator[str]:
@@ -53,5 +57,5 @@ def geojson_text(features: Iterable[Mapping[str, object]]) -> Iterator[str]:
     yield '{"type":"FeatureCollection","features":['
     for at, feature in enumerate(features):
         yield ",\n" if at else "\n"
-        yield orjson.dumps(feature, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        yield orjson.dumps(feature, str, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     yield "\n]}\n"

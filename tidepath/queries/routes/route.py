@@ -1,5 +1,6 @@
 """`Route` and `Leg`: the answer to a route query."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -161,13 +162,15 @@ class Route:
         properties = {name: body[name] for name in _PROPERTIES}
         return {"type": "Feature", "geometry": body["geometry"], "properties": properties}
 
-    def gpx(self) -> str:
+    def gpx(self, names: Sequence[str] = ()) -> str:
         """A GPX document with the route as a track, and the ends of its legs as waypoints."""
         if len(self.coordinates) == 0:
             raise InputError("this network has no coordinates, so it cannot give GPX")
         ends = [(self.coordinates[0], self.depart_at)]
         ends += [(leg.coordinates[-1], leg.arrive_at) for leg in self.legs]
-        return "".join(gpx_text([("Route", self.coordinates)], ends))
+        names = names or ["Start", *(f"Stop {at}" for at in range(1, len(self.legs))), "End"]
+        waypoints = [(name, *end) for name, end in zip(names, ends, strict=False)]
+        return "".join(gpx_text([("Route", self.coordinates)], waypoints))
 
     def body(
         self, geometry: Geometry = "geojson", steps: bool = False, arrays: bool = False

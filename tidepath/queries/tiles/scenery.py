@@ -16,8 +16,9 @@ _MOST_SHAPES = 3000  # in a tile; the smallest are left out
 def scenery_tile(gazetteer: Gazetteer, tile: Tile) -> bytes:
     left, top, right, bottom = tile.box
     rows = gazetteer.select(
-        "SELECT kind, name, geometry FROM shapes WHERE id IN (SELECT id FROM boxes WHERE east >= ? "
-        "AND west <= ? AND south >= ? AND north <= ? AND first_zoom <= ? ORDER BY first_zoom LIMIT ?)",
+        "SELECT kind, name, geometry FROM shapes WHERE id IN (SELECT id FROM boxes "
+        "WHERE east >= ? AND west <= ? AND south >= ? AND north <= ? AND first_zoom <= ? "
+        "ORDER BY first_zoom LIMIT ?)",
         (left, right, top, bottom, tile.zoom, _MOST_SHAPES),
     )
     near = shapely.clip_by_rect(shapely.from_wkb([row[2] for row in rows]), *tile.box)

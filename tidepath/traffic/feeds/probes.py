@@ -15,7 +15,7 @@ from tidepath.queries.matching.matcher import (
 )
 from tidepath.readers.traces import ALIASES, COLUMNS, FixTable, fixes_in, in_order
 from tidepath.tables.reader import Problem, Rows, Table, TableOptions
-from tidepath.tables.rows import MAX_PROBLEMS
+from tidepath.tables.header import MAX_PROBLEMS
 from tidepath.traffic.feeds.bodies import open_body
 from tidepath.traffic.feeds.probe_times import Passes, link_observations, passes_of
 from tidepath.traffic.live.observations import CLOCK_SKEW_S, STALE_S, LiveNetwork, Reading, joined

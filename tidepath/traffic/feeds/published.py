@@ -6,7 +6,7 @@ from tidepath.errors import FileError, InputError, LimitError
 from tidepath.referencing.decoding import OFF_THE_MAP
 from tidepath.referencing.places import Placing
 from tidepath.tables.reader import Problem, TableOptions
-from tidepath.tables.rows import MAX_PROBLEMS
+from tidepath.tables.header import MAX_PROBLEMS
 from tidepath.traffic.feeds.bodies import MOST_ROWS
 from tidepath.traffic.feeds.effects import Effects
 from tidepath.traffic.feeds.item_places import placed_items
