@@ -93,6 +93,7 @@ TASKS: dict[str, Task] = {
         f"/v1/route?{_TRIP}&k=1.2",
         *(f"/v1/route?{_TRIP}&algorithm={name}" for name in ("dijkstra", "alt", "tdalt")),
         f"/v1/nearest?at={_FROM}",
+        f"/v1/map/trip?{_TRIP}",
     ),
     "matrices and isochrones": _requests(
         f"/v1/matrix?sources={_FROM}&targets={_TO}", f"/v1/isochrone?from={_FROM}&minutes=2"

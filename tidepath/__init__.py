@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from tidepath.queries.isochrones import Isochrones
     from tidepath.queries.matching.traces import Match, Matching
     from tidepath.queries.matrix import Matrix
+    from tidepath.queries.routes.batch import Routes
     from tidepath.queries.routes.route import Leg, Route
     from tidepath.router import Router, load
 
@@ -50,6 +51,7 @@ _MODULES = {
     "Matching": "queries.matching.traces",
     "Route": "queries.routes.route",
     "Router": "router",
+    "Routes": "queries.routes.batch",
     "SearchResult": "gazetteer.search",
     "Step": "queries.directions.steps",
     "ScheduledRoute": "planning.scheduled.route",
@@ -77,6 +79,7 @@ __all__ = [
     "RobustRoute",
     "Route",
     "Router",
+    "Routes",
     "ScheduledRoute",
     "SearchResult",
     "Step",

@@ -3,9 +3,10 @@
 import math
 import threading
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from tidepath.planning.tours.tour import Tour
     from tidepath.planning.trip import Trip
     from tidepath.queries.isochrones import Isochrones
+    from tidepath.queries.routes.batch import Routes
 
 
 def load(folder: Path | str) -> "Router":
@@ -143,6 +145,34 @@ class Router:
 
         return plan_or_stay_on_island(plan, places(), lambda: places("island"))
 
+    def routes(
+        self,
+        origins: Any,
+        destinations: Any = None,
+        *,
+        depart_at: Any = None,
+        arrive_by: Any = None,
+        geometry: bool = False,
+        **options: Any,
+    ) -> "Routes":
+        """What `route` gives for each row, on all cores. A bad row stops no other.
+
+        Each side is a list of places, rows of (lon, lat), a frame with `lon` and `lat`, a
+        GeoSeries, or one place for all rows; so is each time. A table with `from_lon`, `from_lat`,
+        `to_lon` and `to_lat`, and perhaps the times, needs no `destinations`. `options` are those
+        of `route`, less `via`.
+        """
+        from tidepath.queries.routes.arrays import read_trips
+        from tidepath.queries.routes.batch import route_all
+
+        check_search(options.get("algorithm", "tdcalt"), options.get("k", 1.0))
+        if "via" in options:
+            raise InputError("many routes at once have no via points")
+        still, zone = copy(self), self.network.calendar.zone  # the copy sees no later traffic
+        trips = read_trips(origins, destinations, depart_at, arrive_by, zone)
+        route = partial(still.route, **options)
+        return route_all(trips, route, geometry, zone, still.traffic.version)
+
     def matrix(
         self,
         sources: Sequence[Place],
@@ -160,11 +190,9 @@ class Router:
         """
         targets = sources if targets is None else targets
         check_size(sources, targets)
-        if traffic is not None and traffic.network is not self.network:
-            raise InputError("this traffic belongs to another router's network")
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
         stops = locate_stops(partial(self.locate, radius_m=radius_m), sources, targets)
-        query = MatrixQuery(traffic or self.traffic, self.spaces, *stops, time, backward, distances)
+        query = MatrixQuery(self._own(traffic), self.spaces, *stops, time, backward, distances)
         return query.answer()
 
     def departures(

@@ -11,6 +11,7 @@ _PLAN = {**_TRIP, "budget_s": 0.05}
 QUERIES = {
     "/v1/route": {**_TRIP, "via": [TO], "stop_s": [60], "depart_at": MORNING, "steps": True},
     "/v1/matrix": {"sources": [FROM, TO], "targets": [NEAR], "arrive_by": MORNING},
+    "/v1/map/trip": {**_TRIP, "depart_at": MORNING},
     "/v1/departures": {**_TRIP, "earliest": MORNING, "latest": LATER},
     "/v1/isochrone": {"from": FROM, "minutes": [1], "depart_at": [MORNING]},
     "/v1/nearest": {"at": FROM, "bearing": 90, "bearing_range": 100},

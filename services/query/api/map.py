@@ -1,28 +1,37 @@
-"""Serves /v1/map: what the map page needs beyond the rest of the API.."""
+"""Serves /v1/map: what the map page needs beyond the rest of the API."""
 
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from tidepath.errors import InputError, UnknownLinkError
 from tidepath.network.chains import match_pairs
 from tidepath.network.roads import Roads
+from tidepath.queries.routes.alternatives import alternatives
+from tidepath.queries.routes.delays import empty_roads_s, slow_stretches
+from tidepath.router import Router
 
 from ...common.problems import Fields
-from .endpoints import ERRORS, respond
+from .endpoints import ERRORS, endpoint, respond
 from .example import example_trip
 from .page import BaseMap
+from .routes import RouteBody, RouteFields
 
 routes = APIRouter(prefix="/v1/map", tags=["Map"])
+
+_ALTERNATIVES = 2
 
 
 @dataclass
 class MapBody:
     example: Annotated[tuple[str, str], Field(description="From and to.")]
     base_map: BaseMap | None
+    search: Annotated[bool, Field(description="Whether `/v1/search` can answer.")]
+    live: Annotated[bool, Field(description="Whether any road has live traffic or an incident.")]
 
 
 @dataclass
@@ -34,11 +43,50 @@ class RoadBody:
     two_way: bool
 
 
+class SlowStretch(BaseModel):
+    congestion: str = Field(description="As in the traffic tiles, at the time that it is driven.")
+    coordinates: list[tuple[float, float]]
+
+
+class DrawnRoute(RouteBody):
+    slow: list[SlowStretch]
+
+
+class TripBody(BaseModel):
+    routes: list[DrawnRoute] = Field(description="The fastest first.")
+    empty_roads_s: float = Field(description="The fastest drive with no traffic, by any roads.")
+
+
 @routes.get("", responses={200: {"model": MapBody}, **ERRORS})
 async def get_map(request: Request, _: Annotated[Fields, Query()]) -> Response:
-    """An example trip, and the base map if one is set."""
+    """An example trip, the base map if one is set, and what the page can offer."""
     base_map = request.app.state.base_map
-    return await respond(request, lambda router: MapBody(example_trip(router), base_map), long=True)
+
+    def describe(router: Router) -> MapBody:
+        first, beyond = router.traffic.conditions.curves.span.T
+        is_live = bool(router.traffic.incidents or (first < beyond).any())
+        return MapBody(example_trip(router), base_map, router.gazetteer is not None, is_live)
+
+    return await respond(request, describe, long=True)
+
+
+@endpoint(routes, "/trip", RouteFields, TripBody, long=True)
+def map_trip(router: Router, asked: RouteFields) -> object:
+    """A route with its alternatives, their slow stretches, and the time on empty roads."""
+    options, router = dict(vars(asked)), copy(router)  # the copy sees no later traffic
+    geometry, steps = options.pop("geometry"), options.pop("steps")
+    found = [best := router.route(**options)]
+    if not asked.via and best.distance_m is not None:
+        arrive_s = best.legs[0].path.arrive_s if asked.arrive_by else None
+        found += alternatives(router.traffic, best.legs[0], _ALTERNATIVES, arrive_s)
+    bodies = [
+        one.body(geometry, steps, arrays=True)
+        | {"slow": [stretch for leg in one.legs for stretch in slow_stretches(leg)]}
+        for one in found
+    ]
+    with router.spaces.borrowed() as space:
+        empty_s = empty_roads_s(router.traffic, space, best)
+    return {"routes": bodies, "empty_roads_s": round(empty_s, 3)}
 
 
 @routes.get("/roads/{from_node}/{to_node}", responses={200: {"model": RoadBody}, **ERRORS})

@@ -22,7 +22,12 @@ def congestion(traffic: Traffic, segments: I32, time: float) -> tuple[I64, Bools
     floor_s = roads.link_floor_s[roads.segment_link[segments]]
     speed_share = np.divide(floor_s, live_s, out=np.ones_like(live_s), where=live_s > 0)
     speed_share[(speed_share == 0) & (live_s < np.inf)] = 1  # a link with no free-flow time
-    return np.digitize(speed_share, _SPEED_SHARES, right=True), typical_s < _NOTABLE * live_s
+    return level_of(speed_share), typical_s < _NOTABLE * live_s
+
+
+def level_of(speed_share: F64) -> I64:
+    """The place in `LEVELS` of speeds that are these shares of free flow."""
+    return np.digitize(speed_share, _SPEED_SHARES, right=True)
 
 
 @loop

@@ -3,9 +3,9 @@
 import { showDirections } from "./directions.js";
 import { byId, fill, html } from "./dom.js";
 import { QUESTIONS } from "./questions.js";
-import { chosenTime, follow, isArrival, state, update, watch } from "./state.js";
+import { chosenTime, follow, isArrival, rules, state, stops, update, watch } from "./state.js";
 
-const ASKED = ["mode", "from", "to", "at", "within", "deadline", "minutes", "traffic"];
+const ASKED = ["mode", "from", "to", "at", "stay", "within", "deadline", "minutes", "traffic"];
 
 export function startAnswer(network, map) {
   let present = () => null;
@@ -26,10 +26,11 @@ export function startAnswer(network, map) {
       return () => message("Choose a start and an end", "Click the map, or type a place.");
     }
     const body = await ask(network);
-    return () => describe(body);
+    return () => describe(body, network);
   }
 
-  follow(() => [...ASKED.map((name) => state[name]), chosenTime(), isArrival()], {
+  const asked = () => [chosenTime(), isArrival(), JSON.stringify([stops(), rules()])];
+  follow(() => [...ASKED.map((name) => state[name]), ...asked()], {
     region: byId("answer"),
     load,
     show,
@@ -50,8 +51,11 @@ function failure(error) {
   if (error.code === "no_route") {
     return message(
       "No route",
-      "No open road leads from A to B at this time. Try moving one of them.",
+      "No open road joins these places at this time. Try moving one of them.",
     );
+  }
+  if (error.code === "off_network") {
+    return message("Off the map", "One of the places is far from any road. Try moving it.");
   }
   return message(error.isOutage ? "No answer" : "That did not work", error.message);
 }

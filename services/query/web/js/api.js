@@ -29,6 +29,11 @@ export function get(path, parameters = {}, timeout = READ_TIMEOUT_MS) {
   return request(query ? `${path}?${query}` : path, {}, timeout);
 }
 
+export function post(path, body) {
+  const headers = { "Content-Type": "application/json" };
+  return request(path, { method: "POST", headers, body: JSON.stringify(body) }, READ_TIMEOUT_MS);
+}
+
 /** Returns once every replica serves the change. */
 export function write(method, path, token, body) {
   const headers = { Authorization: `Bearer ${token}`, "Content-Type": "application/json" };

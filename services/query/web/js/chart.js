@@ -33,7 +33,7 @@ export class Chart {
     this.#content = content;
     const { width, height } = this.#element.getBoundingClientRect();
     if (!content || width === 0) return fill(this.#element);
-    const { title, day, least = 0, most, lines, marks, cursor } = content;
+    const { title, day, least = 0, most, leastStep = 1, lines, marks, cursor } = content;
     const [left, right, bottom] = [MARGIN.side, width - MARGIN.side, height - MARGIN.bottom];
     const frame = {
       left,
@@ -50,7 +50,7 @@ export class Chart {
         plotArea(frame),
         lines.map((line) => drawLine(frame, line)),
       ),
-      drawGrid(frame, least, most),
+      drawGrid(frame, least, most, leastStep),
       title && svg("text", { x: left, y: 14 }, title),
       drawHours(frame, day),
       svg("line.cursor", { x1: at, x2: at, y1: MARGIN.top - 4, y2: bottom }),
@@ -67,8 +67,9 @@ function plotArea({ left, right, bottom }) {
   return { ...box, viewBox: Object.values(box).join(" ") };
 }
 
-function drawGrid({ left, right, bottom, y }, least, most) {
-  const step = GRID_STEPS_S.find((seconds) => (most - least) / seconds < 4) ?? most;
+function drawGrid({ left, right, bottom, y }, least, most, leastStep) {
+  const fits = (seconds) => seconds >= leastStep && (most - least) / seconds < 4;
+  const step = GRID_STEPS_S.find(fits) ?? most;
   const values = [1, 2, 3, 4]
     .map((count) => (Math.floor(least / step) + count) * step)
     .filter((value) => value <= most);

@@ -40,6 +40,14 @@ export const dateOf = (time) => wallText(time).slice(0, 10);
 
 export const clockOf = (time) => wallText(time).slice(11, 16);
 
+/** A time of day as it is typed, such as `830`, `8.30` or `8:30 pm`, as `HH:MM`. Else empty. */
+export function reading(text) {
+  const [, hours, minutes = "00", half] =
+    text.match(/^\s*(\d\d??)(?:[:.h ]?([0-5]\d))?\s*(?:([ap])m?)?\s*$/i) ?? [];
+  const hour = half && hours <= 12 ? (hours % 12) + 12 * /p/i.test(half) : Number(hours);
+  return hour < 24 ? `${String(hour).padStart(2, "0")}:${minutes}` : "";
+}
+
 /** The clock time, with the date if that is not the date of `other`. */
 export function clockFrom(time, other) {
   return dateOf(time) === dateOf(other) ? clockOf(time) : `${dateOf(time)} ${clockOf(time)}`;

@@ -1,20 +1,25 @@
-// The trip's travel time over the day, its best departure, and the routes of other hours.
+// The trip's travel time over the day, a better time near the chosen one, and the routes of
+// other hours.
 
 import { get } from "./api.js";
 import { Chart, highest } from "./chart.js";
 import * as clock from "./clock.js";
 import { byId, fill, html } from "./dom.js";
-import { duration } from "./format.js";
-import { chosenTime, follow, isArrival, state, update, watch } from "./state.js";
+import { minutes } from "./format.js";
+import { chosenTime, follow, isArrival, rules, state, stops, watch } from "./state.js";
 import { chooseTime } from "./time-controls.js";
 
-const AS_GOOD_S = 0.5;
+const WINDOW_S = 3600; // around the chosen time
+const AS_GOOD_S = 15;
+const WORTH_S = 45; // the least saving that is advised
 const LONG_S = 1800; // a route that is the fastest for less time than this is not drawn
 
-export function startDayChart(map) {
+export function startDayChart(network, map) {
   const chart = new Chart(byId("day-chart"), chooseTime);
   const day = () => clock.dayAround(chosenTime());
-  const hasTrip = () => state.mode !== "reach" && state.from !== "" && state.to !== "";
+  const hasTrip = () =>
+    state.mode !== "reach" && state.from !== "" && state.to !== "" && stops().length === 0;
+  const canVary = () => network.typical_traffic !== "free_flow" || state.live;
   let [departures, trouble] = [null, ""];
 
   function show(loaded, problem = "") {
@@ -24,27 +29,30 @@ export function startDayChart(map) {
 
   function draw() {
     const points = departures ? profileOf(departures) : [];
-    const best = bestOf(points, day());
-    const label = best && `Best: ${duration(best[1])}`;
+    const best = betterTime(points);
     chart.draw({
       day: day(),
       title: departures && "Travel time over the day",
+      leastStep: 60,
       ...axisFor(points),
       lines: [{ kind: "trip", points, filled: true }],
-      marks: best ? [{ kind: "best", point: best, label }] : [],
+      marks: best ? [{ kind: "best", point: best.point, label: minutes(best.point[1]) }] : [],
       cursor: chosenTime(),
     });
-    fill(byId("advice"), best ? advice(best[0]) : html("span.quiet", trouble));
-    map.showOtherHours(state.mode === "route" ? departures?.routes.filter(isLongFastest) : null);
+    const none = departures && `No better time within ${isArrival() ? "the hour before" : "an hour"}`;
+    fill(byId("advice"), best ? advice(best) : html("span.quiet", trouble || none));
+    byId("day-chart").classList.toggle("empty", !hasTrip() || !canVary());
+    const lasting = (state.mode === "route" && departures?.routes.filter(isLongFastest)) || [];
+    map.showOtherHours(lasting.length > 1 ? lasting : null);
   }
 
-  follow(() => [state.from, state.to, hasTrip(), day()[0], state.traffic], {
+  const asked = () => [hasTrip(), canVary(), day()[0], JSON.stringify(rules())];
+  follow(() => [state.from, state.to, state.traffic, ...asked()], {
     region: byId("day-chart"),
     load() {
       const [earliest, latest] = day();
-      return hasTrip()
-        ? get("v1/departures", { from: state.from, to: state.to, earliest, latest })
-        : null;
+      const trip = { from: state.from, to: state.to, earliest, latest, ...rules() };
+      return hasTrip() && canVary() ? get("v1/departures", trip) : null;
     },
     show,
     fail: (error) => show(null, state.route ? `No chart. ${error.message}` : ""),
@@ -52,14 +60,10 @@ export function startDayChart(map) {
   watch(() => [chosenTime(), state.minute, state.mode, isArrival()], draw);
 }
 
-function advice(time) {
-  const isNow = !isArrival() && time === 60 * (state.minute + 1);
-  const text = `Best time to ${isArrival() ? "arrive" : "leave"}: ${isNow ? "now" : clock.clockOf(time)}`;
-  return html(
-    "button.best",
-    { onclick: () => (isNow ? update({ at: "" }) : chooseTime(time)) },
-    text,
-  );
+function advice({ point: [time], saved }) {
+  const text = `${isArrival() ? "Arrive by" : "Leave at"} ${clock.clockOf(time)}`;
+  const onclick = () => chooseTime(time);
+  return html("button.best", { onclick }, `${text} to save ${minutes(saved)}`);
 }
 
 function isLongFastest({ fastest }) {
@@ -70,7 +74,8 @@ function isLongFastest({ fastest }) {
 function axisFor(points) {
   const most = highest(points);
   const lowest = points.reduce((least, [, seconds]) => Math.min(least, seconds ?? least), most);
-  return { least: Math.max(0, lowest - Math.max(most - lowest, most / 5) / 4), most };
+  const least = Math.min(lowest - Math.max(most - lowest, most / 5) / 4, most - 90);
+  return { least: Math.max(0, least), most };
 }
 
 /** By time of departure, or of arrival when that is what the slider sets. */
@@ -82,19 +87,31 @@ function profileOf({ earliest, profile }) {
   ]);
 }
 
-/** The first whole minute with the least travel time. Of today, only what is left counts. */
-function bestOf(points, [start, end]) {
-  const next = 60 * (state.minute + 1);
-  const first = start < next && next < end ? next : start;
+/**
+ * The quickest minute within an hour of the chosen one, and of those about as quick the nearest.
+ * It is never after a deadline, and for a trip that lies ahead, never too late to leave.
+ */
+function betterTime(points) {
+  const [chosen, now] = [chosenTime(), 60 * state.minute];
+  const last = isArrival() ? chosen : chosen + WINDOW_S;
   const samples = [];
-  for (let time = first, at = 1; time < end && at < points.length; time += 60) {
-    while (at < points.length - 1 && points[at][0] < time) at += 1;
-    const [[early, before], [late, after]] = [points[at - 1], points[at]];
-    if (before === null || after === null || time < early || time > late) continue;
-    const seconds = before + ((after - before) * (time - early)) / (late - early || 1);
-    const hasLeft = isArrival() && first === next && time - seconds < next;
-    if (!hasLeft) samples.push([time, seconds]);
+  for (let time = chosen - WINDOW_S; time <= last; time += 60) {
+    const seconds = valueAt(points, time);
+    const hasLeft = chosen >= now && time - (isArrival() ? seconds : 0) < now;
+    if (seconds !== null && !hasLeft) samples.push([time, seconds]);
   }
   const least = Math.min(...samples.map(([, seconds]) => seconds));
-  return samples.find(([, seconds]) => seconds <= least + AS_GOOD_S);
+  const [point] = samples
+    .filter(([, seconds]) => seconds <= least + AS_GOOD_S)
+    .sort(([one], [other]) => Math.abs(one - chosen) - Math.abs(other - chosen));
+  const saved = point && valueAt(points, chosen) - point[1];
+  return saved >= WORTH_S ? { point, saved } : null;
+}
+
+function valueAt(points, time) {
+  const at = points.findIndex(([late], index) => index > 0 && late >= time);
+  if (at < 0 || time < points[0][0]) return null;
+  const [[early, before], [late, after]] = [points[at - 1], points[at]];
+  if (before === null || after === null) return null;
+  return before + ((after - before) * (time - early)) / (late - early || 1);
 }

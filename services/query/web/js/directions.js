@@ -1,5 +1,6 @@
 // The route's turns. Choosing one moves the map there.
 
+import * as clock from "./clock.js";
 import { byId, fill, html, svg } from "./dom.js";
 import { distance } from "./format.js";
 
@@ -14,7 +15,7 @@ const ARROW_DEGREES = {
 };
 
 export function showDirections(route, map) {
-  const steps = route?.legs.flatMap((leg) => leg.steps ?? []) ?? [];
+  const steps = route?.legs.flatMap((leg, at) => stepsOf(leg, at, route.legs.length)) ?? [];
   const rows = steps.map((step) => {
     const length = html("span.quiet", step.distance_m > 0 && distance(step.distance_m));
     const onclick = () => map.goTo(step.location);
@@ -22,6 +23,13 @@ export function showDirections(route, map) {
     return html("li", html("button.row", { onclick }, icon(step), text, length));
   });
   fill(byId("directions"), rows.length > 0 && [html("h3", "Directions"), html("ol", rows)]);
+}
+
+/** An arrival at a stop tells which one it is, and when. */
+function stepsOf({ steps = [], arrive_at: time }, at, count) {
+  const instruction = `Stop ${at + 1}, at ${clock.clockOf(clock.seconds(time) + 30)}`;
+  const isStop = (step) => step.maneuver === "arrive" && at < count - 1;
+  return steps.map((step) => (isStop(step) ? { ...step, instruction } : step));
 }
 
 function lanes(step) {

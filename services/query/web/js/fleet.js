@@ -1,17 +1,27 @@
-// The strip of servers. Its polling also tells the rest of the page that traffic has changed.
+// What the times rest on, and how the servers are.
+// Its polling also tells the rest of the page that traffic has changed.
 
 import { ApiError, get } from "./api.js";
 import { byId, fill, html } from "./dom.js";
-import { duration } from "./format.js";
-import { state, update } from "./state.js";
+import { joined, minutes } from "./format.js";
+import { follow, state, update, watch } from "./state.js";
 
 const EVERY_MS = 2000;
 const REDRAW_MS = 5000; // at least, however fast the feeds are
 const TIMEOUT_MS = 10_000;
 const MADE_UP = {
+  free_flow: "No traffic data",
   generated: "Generated rush hours",
   modelled: "Modelled traffic",
   estimated: "Estimated traffic, not measured",
+};
+const BASIS = {
+  free_flow: "empty roads, as this map has no usual traffic. By day a drive in town takes longer",
+  supplied: "the usual traffic at that hour",
+  learned: "trips that were recorded at that hour",
+  estimated: "an estimate of the traffic from the map alone",
+  modelled: "a model of the traffic",
+  generated: "made-up rush hours",
 };
 
 export function showOutage(message) {
@@ -41,6 +51,11 @@ export async function startFleet(network) {
     return { ...replica, replicas: [replica], feeds: [], updater: "none" };
   }
 
+  follow(() => [state.traffic], { load: () => get("v1/map"), show: ({ live }) => update({ live }) });
+  watch(
+    () => [state.live],
+    () => showBasis(network),
+  );
   for (;;) {
     try {
       const fleet = await survey();
@@ -65,18 +80,31 @@ function pause() {
   return new Promise((resolve) => setTimeout(() => requestAnimationFrame(resolve), EVERY_MS));
 }
 
-function showFleet({ replicas, feeds, traffic_version: version, traffic_age_s: age }, network) {
-  const servers = replicas.map(({ name, status, reason }) =>
-    html(`span.replica.${status}`, { title: reason ?? "" }, `${name} `, html("b", status)),
-  );
-  const traffic =
-    age === null ? "Typical traffic" : `Traffic v${version}, ${duration(Math.round(age))} old`;
-  fill(byId("fleet"), html("div.strip", servers, html("span", traffic)), labels(network, feeds));
+function showFleet({ replicas, feeds, traffic_age_s: age }, network) {
+  const up = replicas.filter(({ status }) => status !== "KO").length;
+  const title = replicas.map(({ name, status, reason }) => joined(name, status, reason)).join("\n");
+  const servers = `${up} of ${replicas.length} servers up`;
+  const fresh = age < 60 ? "just now" : `${minutes(age)} ago`;
+  const parts = [
+    state.live && html("span", `Live traffic, updated ${fresh}`),
+    replicas.length > 1 && html(up < replicas.length ? "span.problem" : "span.servers", { title }, servers),
+  ];
+  fill(byId("fleet"), labels(network, feeds), parts.filter(Boolean).map((one) => html("div.strip", one)));
+}
+
+function showBasis({ typical_traffic: origin }) {
+  const live = state.live ? "live reports, and else on " : "";
+  byId("basis").textContent = `Times rest on ${live}${BASIS[origin]}.`;
+  byId("legend").hidden = byId("map").hidden || (origin === "free_flow" && !state.live);
+  byId("legend").querySelector(".free").hidden = origin === "free_flow";
+  byId("legend").querySelector(".live").hidden = !state.live;
 }
 
 function labels(network, feeds) {
+  const isLiveOnly = network.typical_traffic === "free_flow" && state.live;
+  const typical = isLiveOnly ? "No usual traffic" : MADE_UP[network.typical_traffic];
   const texts = [
-    network.generated ? "Generated town and rush hours" : MADE_UP[network.typical_traffic],
+    network.generated ? "Generated town and rush hours" : typical,
     feeds.some((feed) => feed.kind === "simulated") && "Simulated live feed",
   ];
   return texts.filter(Boolean).map((text) => html("span.made-up", text));

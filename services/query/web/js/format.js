@@ -1,14 +1,17 @@
 // Figures as people read them.
 
+/** A trip's time, which no one knows to the second. */
+export function minutes(seconds) {
+  const whole = Math.round(seconds / 60);
+  if (whole === 0) return "under 1 min";
+  return whole < 60 ? `${whole} min` : units(Math.floor(whole / 60), "h", whole % 60, "min");
+}
+
 export function duration(seconds) {
   const whole = Math.round(seconds);
   if (seconds < 9.95) return `${Number(seconds.toFixed(1))} s`;
   if (whole < 60) return `${whole} s`;
-  if (whole < 1200) return units(Math.floor(whole / 60), "min", whole % 60, "s");
-  const minutes = Math.round(seconds / 60);
-  return minutes < 60
-    ? `${minutes} min`
-    : units(Math.floor(minutes / 60), "h", minutes % 60, "min");
+  return whole < 300 ? units(Math.floor(whole / 60), "min", whole % 60, "s") : minutes(seconds);
 }
 
 function units(large, largeUnit, small, smallUnit) {

@@ -1,5 +1,6 @@
 // The page at /.
 
+import { startAddress } from "./address.js";
 import { startAnswer } from "./answer.js";
 import { ApiError, get } from "./api.js";
 import { useZone } from "./clock.js";
@@ -7,7 +8,9 @@ import { startDayChart } from "./day-chart.js";
 import { byId, fill, html } from "./dom.js";
 import { showOutage, startFleet } from "./fleet.js";
 import { startIncidents } from "./incidents.js";
+import { startPlaces } from "./places.js";
 import { startRoadCard } from "./road-card.js";
+import { startSharing } from "./sharing.js";
 import { startState } from "./state.js";
 import { startTimeControls } from "./time-controls.js";
 import { takeTokenFromAddress } from "./token.js";
@@ -19,18 +22,21 @@ const RETRY_MS = 2000;
 takeTokenFromAddress();
 addEventListener("hashchange", takeTokenFromAddress);
 
-const [network, { example, base_map: baseMap }] = await untilAnswered(() =>
+const [network, { example, base_map: baseMap, search, live }] = await untilAnswered(() =>
   Promise.all([get("v1/network"), get("v1/map")]),
 );
 document.title = `Tidepath: ${network.name}`;
 describe(network, useZone(network.timezone));
-startState({ from: example[0], to: example[1], minutes: fittingMinutes(network) });
+startState({ from: example[0], to: example[1], minutes: fittingMinutes(network), live });
+startAddress();
 
 const map = openMap(network, baseMap);
 startTripForm(network);
+startPlaces({ bounds: network.bounds, canSearch: search, centre: () => map.centre() });
+startSharing();
 startTimeControls();
 startAnswer(network, map);
-startDayChart(map);
+startDayChart(network, map);
 startRoadCard(map);
 startIncidents();
 startFleet(network);
@@ -47,11 +53,10 @@ async function untilAnswered(load) {
   }
 }
 
-function describe({ name, links, generated, typical_traffic_note: note }, zone) {
+function describe({ name, generated }, zone) {
   byId("zone").textContent = zone;
   const roads = generated ? "This town is made up." : "";
-  const size = `${name}, ${links.toLocaleString("en")} links.`;
-  fill(byId("about"), html("p", `${size} ${roads} ${note} Times are in ${zone}.`));
+  fill(byId("about"), html("p", `${name}. ${roads} Times are in ${zone}.`));
 }
 
 /** An isochrone that covers a good part of the network, and not all of it. */

@@ -1,20 +1,18 @@
 // The four questions. `ask` gets the server's answer, and `describe` turns it into a `summary`
-// for the panel and, for the map, a `route` with its `others`, or `areas`.
+// for the panel and, for the map, the chosen `route` among `routes`, or `areas`.
 
 import { get } from "./api.js";
 import * as clock from "./clock.js";
 import { html } from "./dom.js";
-import { distance, duration, joined } from "./format.js";
-import { askedTime, chosenTime, isArrival, state, update } from "./state.js";
+import { distance, joined, minutes } from "./format.js";
+import { askedTime, chosenTime, isArrival, rules, state, stops, update } from "./state.js";
 
 const RANKED_COUNT = 3;
 const MOST_OVERLAP = 0.8;
+const NOTABLE_S = 30; // less rounds to no minute
 
 export const QUESTIONS = {
-  route: {
-    ask: (network) => get("v1/route", { ...trip(network), ...timing() }),
-    describe: (route) => ({ route, summary: describeRoute(route) }),
-  },
+  route: { ask: askFastest, describe: describeFastest },
   robust: { ask: askRobust, describe: describeRobust },
   ranked: { ask: askRanked, describe: describeRanked },
   reach: { ask: askReach, describe: describeReach },
@@ -24,21 +22,62 @@ const trip = (network) => ({ from: state.from, to: state.to, steps: Boolean(netw
 
 const timing = () => ({ [isArrival() ? "arrive_by" : "depart_at"]: askedTime() });
 
-function describeRoute(route) {
+function askFastest(network) {
+  const stay = stops().length > 0 ? { stop_s: 60 * state.stay } : {};
+  return get("v1/map/trip", { ...trip(network), via: stops(), ...stay, ...timing(), ...rules() });
+}
+
+function describeFastest({ routes, empty_roads_s: empty }, network) {
+  const route = chosenOf(routes);
   const [depart, arrive] = [route.depart_at, route.arrive_at].map(clock.seconds);
-  const delay = route.duration_s - route.free_flow_s;
+  const stopped = route.legs.reduce((total, leg) => total + leg.stop_s, 0);
+  const delay = route.duration_s - stopped - empty;
   const times = `${clock.clockOf(depart)} to ${clock.clockFrom(arrive + 30, depart)}`;
+  const knowsTraffic = network.typical_traffic !== "free_flow";
   const badge =
-    delay < 1 ? html("span.tag.good", "No delay") : html("span.tag.late", `+${duration(delay)}`);
-  return [
-    html("h2", html("span.figure", duration(route.duration_s)), badge),
-    html(
-      "p",
-      joined(times, distance(route.distance_m), `${duration(route.free_flow_s)} at free flow`),
-    ),
+    delay >= NOTABLE_S
+      ? html("span.tag.late", `+${minutes(delay)}`)
+      : knowsTraffic && html("span.tag.good", "No delay");
+  const facts = joined(
+    times,
+    distance(route.distance_m),
+    stopped > 0 && `${minutes(stopped)} at stops`,
+    delay >= NOTABLE_S && `${minutes(empty + stopped)} on empty roads`,
+  );
+  const describe = (one) => [minutes(one.duration_s), joined(distance(one.distance_m), by(one, routes))];
+  const summary = [
+    html("h2", html("span.figure", minutes(route.duration_s)), badge),
+    html("p", facts),
     route.wait_s >= 1 &&
-      html("p.problem", `Includes ${duration(route.wait_s)} of waiting for a road to clear.`),
+      html("p.problem", `Includes ${minutes(route.wait_s)} of waiting for a road to clear.`),
+    routes.length > 1 && choices("ol.choices.compact", routes, describe),
   ];
+  return { route, routes, summary };
+}
+
+/** The road on which it goes farthest beyond what the other routes do. */
+function by(route, routes) {
+  const metres = (one, name) =>
+    (one.legs[0].steps ?? []).reduce((sum, step) => sum + (step.name === name) * step.distance_m, 0);
+  const others = routes.filter((one) => one !== route);
+  const lead = (name) => metres(route, name) - Math.max(...others.map((one) => metres(one, name)));
+  const names = (route.legs[0].steps ?? []).map((step) => step.name).filter(Boolean);
+  const [best] = names.map((name) => [name, lead(name)]).sort((a, b) => b[1] - a[1]);
+  return best && `by ${best[0]}`;
+}
+
+const chosenOf = (routes) => routes[state.rank - 1] ?? routes[0];
+
+/** `describe` gives a route's heading and its small print. */
+function choices(element, routes, describe) {
+  const items = routes.map((one, at) => {
+    const [heading, more] = describe(one);
+    const onclick = () => update({ rank: `${at + 1}` });
+    const attributes = { "aria-pressed": one === chosenOf(routes), onclick };
+    const content = [html("strong", heading), html("span.quiet", more)];
+    return html("li", html("button.choice", attributes, content));
+  });
+  return html(element, items);
 }
 
 function askRobust(network) {
@@ -51,26 +90,22 @@ function askRobust(network) {
 
 function describeRobust([route, fastest]) {
   const isFastest = String(route.nodes) === String(fastest.nodes);
-  const range = `${duration(route.best_case_s)} at best, ${duration(route.worst_case_s)} at worst`;
-  const regret = `Over the expected range of traffic, no other route beats it by more than ${duration(route.regret_s)}.`;
+  const range = `${minutes(route.best_case_s)} at best, ${minutes(route.worst_case_s)} at worst`;
+  const loss = minutes(Math.max(60, 60 * Math.ceil(route.regret_s / 60)));
+  const promise = `However the traffic turns out, no other route should beat it by more than ${loss}.`;
   const contrast = isFastest
     ? "It is also the fastest."
-    : `The fastest, in grey, takes ${duration(fastest.duration_s)}.`;
+    : `The fastest, in grey, takes ${minutes(fastest.duration_s)}.`;
+  const badge = route.optimal ? html("span.tag.good", "Safest bet") : unproven();
   const summary = [
-    html(
-      "h2",
-      html("span.figure", duration(route.duration_s)),
-      proof(route.optimal, "Least regret"),
-    ),
+    html("h2", html("span.figure", minutes(route.duration_s)), badge),
     html("p", joined(distance(route.distance_m), range)),
-    html("p", `${regret} ${contrast}`),
+    html("p", `${promise} ${contrast}`),
   ];
-  return { route, others: isFastest ? [] : [fastest], summary };
+  return { route, routes: isFastest ? [route] : [route, fastest], summary };
 }
 
-function proof(isOptimal, claim) {
-  return isOptimal ? html("span.tag.good", claim) : html("span.tag.late", "Not proven best");
-}
+const unproven = () => html("span.tag.late", "Best found so far");
 
 function askRanked(network) {
   const options = { count: RANKED_COUNT, max_overlap: MOST_OVERLAP };
@@ -86,41 +121,28 @@ function nextAt(reading) {
 }
 
 function describeRanked({ routes, criterion, optimal }) {
-  const route = routes[state.rank - 1] ?? routes[0];
-  const title = criterion === "on_time" ? "By the chance of being on time" : "By expected time";
-  const choices = routes.map((one, at) => {
-    const attributes = {
-      "aria-pressed": one === route,
-      onclick: () => update({ rank: `${at + 1}` }),
-    };
-    return html("li", html("button.choice", attributes, describeChoice(one, at + 1)));
-  });
-  const summary = [html("h3", title, proof(optimal, "Proven")), html("ol.choices", choices)];
-  return { route, others: routes.filter((one) => one !== route), summary };
+  const title = criterion === "on_time" ? "By the chance of being on time" : "By the usual time";
+  const summary = [
+    html("h3", title, !optimal && unproven()),
+    choices("ol.choices", routes, describeChances),
+  ];
+  return { route: chosenOf(routes), routes, summary };
 }
 
-function describeChoice(route, rank) {
+function describeChances(route) {
   const chance = route.on_time_probability;
   const late = route.percentiles.find(({ percent }) => percent === 95);
+  const onTime = chance !== null && `${Math.floor(100 * chance + 1e-6)}% on time`;
   return [
-    html("span.rank", `${rank}`),
-    html(
-      "strong",
-      joined(
-        duration(route.expected_s),
-        chance !== null && `${Math.floor(100 * chance + 1e-6)}% on time`,
-      ),
-    ),
-    html(
-      "span.quiet",
-      joined(distance(route.distance_m), late && `95% within ${duration(late.duration_s)}`),
-    ),
+    joined(minutes(route.expected_s), onTime),
+    joined(distance(route.distance_m), late && `19 days in 20 within ${minutes(late.duration_s)}`),
   ];
 }
 
 function askReach() {
-  const minutes = [1, 2, 3].map((thirds) => (thirds * state.minutes) / 3);
-  return get("v1/isochrone", { [isArrival() ? "to" : "from"]: state.from, minutes, ...timing() });
+  const bands = [1, 2, 3].map((thirds) => (thirds * state.minutes) / 3);
+  const place = { [isArrival() ? "to" : "from"]: state.from };
+  return get("v1/isochrone", { ...place, minutes: bands, ...timing(), ...rules() });
 }
 
 function describeReach({ features }) {

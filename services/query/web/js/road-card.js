@@ -1,4 +1,4 @@
-// One road: its floor, typical and live travel time, what was observed there, and reporting on it.
+// One road: its travel time when empty, as usual and live, what was observed there, and reporting on it.
 
 import { get } from "./api.js";
 import { Chart, highest } from "./chart.js";
@@ -92,9 +92,9 @@ function showFacts({ road, link, observations }) {
     ),
     html(
       "dl",
-      figure("Floor", duration(link.floor_s)),
-      figure("Typical", duration(link.typical_s)),
-      figure(`Live, ${clock.clockOf(clock.seconds(link.at))}`, liveTime(link)),
+      figure("Empty road", duration(link.floor_s)),
+      figure("Usual", duration(link.typical_s)),
+      figure(`At ${clock.clockOf(clock.seconds(link.at))}`, liveTime(link)),
     ),
   );
   fill(byId("observations"), listObservations(observations));
@@ -122,7 +122,7 @@ function listObservations(observations) {
     );
   }
   if (!observations) return html("p.quiet", "The updater is not answering.");
-  if (observations.length === 0) return html("p.quiet", "Nothing has been observed here lately.");
+  if (observations.length === 0) return html("p.quiet", "Nothing has been reported here lately.");
   const rows = observations.slice(0, MOST_OBSERVATIONS).map((one) => {
     const pace =
       one.speed_kmh === null

@@ -3,28 +3,18 @@
 import { ApiError } from "./api.js";
 import * as clock from "./clock.js";
 
-const RETRY_MS = 3000;
-const ADDRESS_DELAY_MS = 350; // Safari refuses more than 100 changes of address in 30 seconds
+export const MOST_STOPS = 50;
 
-/** The fields that the address holds, each with the form that it must have there. */
-const IN_ADDRESS = {
-  mode: /^(route|robust|ranked|reach)$/,
-  from: /./,
-  to: /./,
-  timing: /^(leave|arrive)$/,
-  at: { test: (text) => !Number.isNaN(clock.parse(text)) },
-  within: /^(15|30|60|120)$/,
-  deadline: /^([01]\d|2[0-3]):[0-5]\d$/,
-  rank: /^[1-3]$/,
-  minutes: /^(3|6|15|30|60)$/,
-  road: /^-?\d+,-?\d+$/,
-  view: /^\d\d?(\.\d+)?,-?\d{1,3}(\.\d+)?,-?[0-8]?\d(\.\d+)?$/,
-};
+const RETRY_MS = 3000;
 
 export const state = {
   mode: "route",
   from: "",
+  via: [], // a stop that is not chosen yet is empty
   to: "",
+  stay: "0", // minutes at each stop
+  vehicle: "car",
+  avoid: [],
   timing: "leave",
   at: "", // empty is now
   within: "30",
@@ -37,34 +27,40 @@ export const state = {
   minute: 0, // the present one
   traffic: 0, // counts the changes of traffic, and the server's returns
   writable: false, // whether an updater is there
+  live: false, // whether any live traffic is known
   route: null, // the one on the map
   incidents: [],
 };
 
 const watchers = [];
-let defaults, addressTimer;
 
 export function startState(initial) {
-  defaults = { ...Object.assign(state, initial) };
-  for (const [name, value] of new URLSearchParams(location.search)) {
-    if (Object.hasOwn(IN_ADDRESS, name) && IN_ADDRESS[name].test(value)) state[name] = value;
-  }
+  Object.assign(state, initial);
   const tick = () => update({ minute: Math.floor(clock.now() / 60) });
   setInterval(tick, 1000);
   tick();
-  watch(() => Object.keys(IN_ADDRESS).map((name) => state[name]), scheduleAddress);
 }
 
-function scheduleAddress() {
-  clearTimeout(addressTimer);
-  addressTimer = setTimeout(() => {
-    const changed = Object.keys(IN_ADDRESS).filter((name) => state[name] !== defaults[name]);
-    // The example trip may be another one tomorrow, so a link always names its own.
-    const names = new Set(changed.length > 0 ? ["from", "to", ...changed] : []);
-    const query = new URLSearchParams([...names].map((name) => [name, state[name]])).toString();
-    const readable = query.replaceAll("%2C", ",").replaceAll("%3A", ":");
-    history.replaceState(null, "", readable ? `?${readable}` : location.pathname);
-  }, ADDRESS_DELAY_MS);
+/** The places that the chosen question uses, in order. */
+export function places() {
+  if (state.mode === "reach") return [state.from];
+  return [state.from, ...(state.mode === "route" ? state.via : []), state.to];
+}
+
+export function setPlaces([from, ...rest]) {
+  const via = state.mode === "route" ? rest.slice(0, -1) : state.via;
+  update({ from, via, to: rest.at(-1) ?? state.to, rank: "1" });
+}
+
+export const stops = () => places().slice(1, -1).filter(Boolean);
+
+/** The vehicle and what it avoids, as the API takes them. A plain car needs no fields. */
+export function rules() {
+  if (!["route", "reach"].includes(state.mode)) return {};
+  return {
+    ...(state.vehicle !== "car" && { vehicle: state.vehicle }),
+    ...(state.avoid.length > 0 && { avoid: state.avoid }),
+  };
 }
 
 export const chosenTime = () => (state.at ? clock.parse(state.at) : state.minute * 60);

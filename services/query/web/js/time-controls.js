@@ -21,7 +21,8 @@ export function startTimeControls() {
   });
   for (const field of [date, time]) {
     field.addEventListener("change", () => {
-      if (date.validity.valid && time.validity.valid) update({ at: `${date.value}T${time.value}` });
+      time.value = clock.reading(time.value) || clock.clockOf(chosenTime());
+      if (date.validity.valid) update({ at: `${date.value}T${time.value}` });
     });
   }
 
@@ -34,7 +35,7 @@ export function startTimeControls() {
       slider.value = (chosen - start) / 60;
       slider.setAttribute("aria-valuetext", clock.clockOf(chosen));
       setUnlessSame(date, clock.dateOf(chosen));
-      setUnlessSame(time, clock.clockOf(chosen));
+      if (state.at || document.activeElement !== time) setUnlessSame(time, clock.clockOf(chosen));
       now.setAttribute("aria-pressed", !state.at);
     },
   );

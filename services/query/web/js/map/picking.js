@@ -1,9 +1,10 @@
-// A click on the map, or Enter at its centre: open the road there, and offer to start or end there.
+// A click on the map, or Enter at its centre: open the road there, and offer it as a place.
+// A click on a grey route chooses that.
 
 import { Popup } from "../../vendor/maplibre/maplibre-gl.mjs";
 import { get } from "../api.js";
 import { html } from "../dom.js";
-import { state, update, watch } from "../state.js";
+import { MOST_STOPS, state, update, watch } from "../state.js";
 import { asPlace } from "./markers.js";
 
 const REACH_PX = 12;
@@ -32,7 +33,12 @@ export function startPicking(map) {
     popup.remove();
   }
 
-  map.on("click", (event) => pick(event.lngLat));
+  map.on("click", ({ lngLat, point }) => {
+    const isOn = (id) => map.getLayer(id) && map.queryRenderedFeatures(point, { layers: [id] })[0];
+    const other = state.mode !== "robust" && !isOn("route-edges") && isOn("other-edges");
+    if (other) choose({ rank: other.properties.rank });
+    else pick(lngLat);
+  });
   map.on("dblclick", () => choose({})); // it zooms
   map.on("dragstart", dismiss);
   map.getCanvas().addEventListener("keydown", (event) => {
@@ -49,7 +55,14 @@ function offers(position, choose) {
   const offer = (end, text) =>
     html("button", { onclick: () => choose({ [end]: asPlace(position) }) }, text);
   if (state.mode === "reach") return html("div.offers", offer("from", "Move A here"));
-  return html("div.offers", offer("from", "Start here"), offer("to", "End here"));
+  const stop = () => choose({ via: [...state.via.filter(Boolean), asPlace(position)] });
+  const hasRoom = state.mode === "route" && state.via.length < MOST_STOPS;
+  return html(
+    "div.offers",
+    offer("from", "Start here"),
+    hasRoom && html("button", { onclick: stop }, "Add stop"),
+    offer("to", "End here"),
+  );
 }
 
 /** Of the roads under the pointer, the route's own is meant. Otherwise the side clicked decides. */

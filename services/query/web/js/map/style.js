@@ -49,31 +49,33 @@ export function mapStyle(network, baseMap, time) {
   const bounds = [west - 0.01, south - 0.01, east + 0.01, north + 0.01];
   const tiled = (url) => ({ type: "vector", tiles: [url], bounds, maxzoom: LAST_TILE_ZOOM });
   const empty = { type: "geojson", data: { type: "FeatureCollection", features: [] } };
-  const drawn = ["areas", "hours", "others", "route", "road"].map((name) => [name, empty]);
+  const drawn = ["areas", "hours", "others", "route", "slow", "ties", "road"].map((name) => [name, empty]);
   return {
     version: 8,
     sources: {
       ...(baseMap && {
         base: { type: "raster", tiles: [baseMap.tiles], tileSize: 256, maxzoom: 19 },
       }),
+      scenery: { type: "vector", tiles: [tileUrl("scenery", {})], maxzoom: LAST_TILE_ZOOM },
       roads: tiled(tileUrl("roads", { build: network.build_id })),
       traffic: tiled(tileUrl("traffic", { at: time })),
       ...Object.fromEntries(drawn),
     },
     layers: [
       { id: "land", type: "background", paint: { "background-color": colour("land") } },
-      ...(baseMap ? [baseLayer()] : []),
-      ...roadLayers(),
+      ...(baseMap ? [baseLayer()] : sceneryLayers()),
+      ...roadLayers(network.typical_traffic !== "free_flow"),
       ...trafficLayers("typical", ["!", ["get", "live"]]),
       ...answerLayers(),
       ...liveLayers(),
       labelLayer(),
+      ...(baseMap ? [] : [placeNameLayer()]),
     ],
   };
 }
 
 function line(id, source, paint, more = {}) {
-  const tiled = ["roads", "traffic"].includes(source) && { "source-layer": source };
+  const tiled = ["roads", "traffic", "scenery"].includes(source) && { "source-layer": source };
   return { id, type: "line", source, ...tiled, layout: ROUND, paint, ...more };
 }
 
@@ -83,9 +85,48 @@ function baseLayer() {
   return { id: "base", type: "raster", source: "base", paint };
 }
 
-function roadLayers() {
-  const edge = ["case", isOneOf("class", MAIN), colour("main-edge"), colour("edge")];
-  const surface = ["case", isOneOf("class", MAIN), colour("free"), "#fff"];
+function sceneryLayers() {
+  const fill = (kind) => ({
+    id: kind,
+    type: "fill",
+    source: "scenery",
+    "source-layer": "scenery",
+    filter: isOneOf("kind", [kind]),
+    paint: { "fill-color": colour(kind), "fill-antialias": false },
+  });
+  const river = { "line-color": colour("water"), "line-width": byZoom(1, 6) };
+  const filter = isOneOf("kind", ["river"]);
+  return [...["unmapped", "park", "water"].map(fill), line("river", "scenery", river, { filter })];
+}
+
+function placeNameLayer() {
+  const byKind = (water, park, other) => ["match", ["get", "kind"], "water", water, "park", park, other];
+  return {
+    id: "place-names",
+    type: "symbol",
+    source: "scenery",
+    "source-layer": "scenery",
+    filter: ["!=", ["get", "name"], ""],
+    layout: {
+      "text-field": ["get", "name"],
+      "text-font": ["Inter"],
+      "text-size": ["match", ["get", "kind"], "city", 18, "town", 15, ["water", "park"], 11, 12.5],
+      "symbol-sort-key": ["match", ["get", "kind"], "city", 0, "town", 1, ["water", "park"], 3, 2],
+      "text-padding": 12,
+    },
+    paint: {
+      "text-color": byKind("#2b5f8e", "#386641", colour("ink")),
+      "text-halo-color": "#fff",
+      "text-halo-width": 1.6,
+    },
+  };
+}
+
+/** Green says that a main road flows freely, which only a network with traffic can know. */
+function roadLayers(knowsTraffic) {
+  const [mainEdge, main] = knowsTraffic ? ["main-edge", "free"].map(colour) : [colour("plain-edge"), "#fff"];
+  const edge = ["case", isOneOf("class", MAIN), mainEdge, colour("edge")];
+  const surface = ["case", isOneOf("class", MAIN), main, "#fff"];
   return [
     line("edges", "roads", {
       "line-color": edge,
@@ -104,12 +145,13 @@ function lane(extra = 0) {
   };
 }
 
-function trafficLayers(id, filter, extra = 0) {
+function byCongestion() {
   const levels = CONGESTION.flatMap((level) => [level, colour(level)]);
-  const paint = {
-    "line-color": ["match", ["get", "congestion"], ...levels, colour("closed")],
-    ...lane(extra),
-  };
+  return ["match", ["get", "congestion"], ...levels, colour("closed")];
+}
+
+function trafficLayers(id, filter, extra = 0) {
+  const paint = { "line-color": byCongestion(), ...lane(extra) };
   return [line(id, "traffic", paint, { filter })];
 }
 
@@ -147,8 +189,14 @@ function answerLayers() {
     }),
     line("other-edges", "others", { "line-color": "#fff", "line-width": byZoom(7, 14) }),
     line("others", "others", { "line-color": colour("other"), "line-width": byZoom(4, 10) }),
-    line("route-edges", "route", { "line-color": "#fff", "line-width": byZoom(8, 16) }),
-    line("route", "route", { "line-color": blue, "line-width": byZoom(4.5, 11) }),
+    line("route-edges", "route", { "line-color": "#fff", "line-width": byZoom(10, 18) }),
+    line("route", "route", { "line-color": blue, "line-width": byZoom(6.5, 13) }),
+    line("slow", "slow", { "line-color": byCongestion(), "line-width": byZoom(2.5, 7) }),
+    line("ties", "ties", {
+      "line-color": colour("ink"),
+      "line-width": 2.5,
+      "line-dasharray": [0.1, 2],
+    }),
     line("road", "road", {
       "line-color": colour("ink"),
       "line-width": 2,

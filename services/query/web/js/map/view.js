@@ -2,8 +2,8 @@
 
 import * as maplibre from "../../vendor/maplibre/maplibre-gl.mjs";
 import { byId, fill, html } from "../dom.js";
-import { askedTime, state, update } from "../state.js";
-import { startMarkers } from "./markers.js";
+import { askedTime, places, state, update } from "../state.js";
+import { lonLat, startMarkers } from "./markers.js";
 import { startPicking } from "./picking.js";
 import { mapStyle } from "./style.js";
 import { keepTrafficFresh } from "./tiles.js";
@@ -40,6 +40,7 @@ function withoutMap(title, text) {
     showRoad: nothing,
     goTo: nothing,
     focus: nothing,
+    centre: nothing,
   };
 }
 
@@ -65,6 +66,7 @@ class View {
     map.touchZoomRotate.disableRotation();
     map.keyboard.disableRotation();
     map.addControl(new maplibre.NavigationControl({ showCompass: false }), "top-right");
+    map.addControl(new maplibre.ScaleControl({ maxWidth: 90 }), "bottom-right");
     byId("stage").append(credits(network.attribution, baseMap?.credit));
     map.on(
       "moveend",
@@ -77,21 +79,24 @@ class View {
     startPicking(map);
   }
 
-  showAnswer({ route, others = [], areas = [] }) {
+  showAnswer({ route, routes = [], areas = [] }) {
+    const ranked = (one, at) => one !== route && { ...one.geometry, rank: `${at + 1}` };
+    const asLine = (stretch) => ({ type: "LineString", ...stretch });
+    const ties = route ? tiesOf(route) : [];
     this.#draw("route", [route?.geometry]);
-    this.#draw(
-      "others",
-      others.map((other) => other.geometry),
-    );
+    this.#draw("others", routes.map(ranked));
+    this.#draw("slow", route?.slow?.map(asLine) ?? []);
+    this.#draw("ties", ties);
     this.#draw(
       "areas",
       areas.map((area) => area.geometry),
     );
-    const points = [route, ...others, ...areas].flatMap((one) => positions(one?.geometry));
+    const points = [...[...routes, ...areas].map((one) => one.geometry), ...ties].flatMap(positions);
     if (points.length > 0 && this.#framed !== framing()) this.#frame(points);
   }
 
   showOtherHours(routes) {
+    byId("legend").querySelector(".hours").hidden = !routes;
     this.#draw("hours", [routes && withoutRepeats(routes.map((route) => route.geometry))]);
   }
 
@@ -110,13 +115,17 @@ class View {
     this.focus();
   }
 
+  centre() {
+    return this.#map.getCenter().wrap().toArray();
+  }
+
   focus() {
     this.#map.getCanvas().focus({ preventScroll: true });
   }
 
-  /** Returns whether the geometries differ from those already there. */
+  /** A geometry's other fields are its properties. Returns whether anything has changed. */
   #draw(source, geometries) {
-    const features = geometries.filter(Boolean).map((geometry) => ({ type: "Feature", geometry }));
+    const features = geometries.filter(Boolean).map(asFeature);
     const text = JSON.stringify(features);
     if (text === (this.#drawn[source] ?? "[]")) return false;
     this.#drawn[source] = text;
@@ -126,17 +135,18 @@ class View {
     return true;
   }
 
-  /** The first answer is fitted. Later ones move the map only if they are mostly out of sight. */
+  /** The first answer is fitted. Later ones move the map only if a pin or most is out of sight. */
   #frame(points) {
     const [map, isFirst] = [this.#map, !this.#framed];
     this.#framed = framing();
     const sight = map.getBounds();
-    if (!isFirst && points.filter((point) => sight.contains(point)).length > points.length / 2)
-      return;
+    const isSeen = (point) => sight.contains(point);
+    const pinsAreSeen = places().map(lonLat).filter(Boolean).every(isSeen);
+    if (!isFirst && pinsAreSeen && points.filter(isSeen).length > points.length / 2) return;
     const bounds = points.reduce((box, point) => box.extend(point), new maplibre.LngLatBounds());
     const { clientWidth: width, clientHeight: height } = map.getContainer();
     map.fitBounds(bounds, {
-      padding: Math.min(width, height) / 4.5,
+      padding: Math.min(width, height) / 5.5,
       maxZoom: TURN_ZOOM,
       animate: !isFirst,
     });
@@ -159,7 +169,19 @@ function keepView(zoom, [lon, lat]) {
   update({ view: `${zoom.toFixed(2)},${lon.toFixed(5)},${lat.toFixed(5)}` });
 }
 
-const framing = () => `${state.from} ${state.mode === "reach" ? state.minutes : state.to}`;
+const framing = () => `${places()} ${state.mode === "reach" && state.minutes}`;
+
+function asFeature({ type, coordinates, ...properties }) {
+  return { type: "Feature", geometry: { type, coordinates }, properties };
+}
+
+/** A line from each pin to the point of the road that stands for it. */
+function tiesOf({ legs }) {
+  const pins = places().filter(Boolean).map(lonLat);
+  return [legs[0].from, ...legs.map((leg) => leg.to)].map(
+    ({ location }, at) => location && pins[at] && { type: "LineString", coordinates: [pins[at], location] },
+  );
+}
 
 function positions(geometry) {
   if (!geometry) return [];

@@ -1,0 +1,140 @@
+"""`Routes`: many trips, each with its own ends and time, answered in columns on all cores."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from tidepath.compiled.arrays import F64
+from tidepath.compiled.threads import core_count
+from tidepath.errors import InputError, TidepathError
+from tidepath.queries.routes.arrays import Faults, Trips
+from tidepath.queries.routes.route import Route
+from tidepath.times import format_time
+
+# The columns of the array that answers are written into.
+DEPART, ARRIVE, DISTANCE, FREE_FLOW, WAIT, FROM_SNAP, TO_SNAP = range(7)
+_WIDTH = 7
+_BLOCK_ROWS = 128
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Routes:
+    """A row per trip, in the order given. One that failed is NaN, and has its error in `errors`."""
+
+    depart_s: F64  # Unix seconds
+    arrive_s: F64
+    distance_m: F64
+    free_flow_s: F64
+    wait_s: F64
+    from_snap_m: F64  # from the place to its road
+    to_snap_m: F64
+    errors: Faults
+    lines: list[F64 | None] | None  # rows of (lon, lat), if the geometry was asked for
+    zone: ZoneInfo
+    traffic_version: int
+    index: Any = None  # pandas's, of the input
+
+    def __len__(self) -> int:
+        return len(self.depart_s)
+
+    def __repr__(self) -> str:
+        return f"Routes({len(self)} trips, {len(self.errors)} failed)"
+
+    @property
+    def duration_s(self) -> F64:
+        return self.arrive_s - self.depart_s
+
+    def columns(self) -> dict[str, list[Any]]:
+        """As JSON and CSV have them: times in RFC 3339, and None where a row has no value."""
+
+        def times(column: F64) -> list[str | None]:
+            return [format_time(at, self.zone) if at == at else None for at in column.tolist()]
+
+        def rounded(column: F64, digits: int) -> list[float | None]:
+            return [value if value == value else None for value in column.round(digits).tolist()]
+
+        errors = list(map(self.errors.get, range(len(self))))
+        return {
+            "depart_at": times(self.depart_s),
+            "arrive_at": times(self.arrive_s),
+            "duration_s": rounded(self.duration_s, 3),
+            "distance_m": rounded(self.distance_m, 2),
+            "free_flow_s": rounded(self.free_flow_s, 3),
+            "wait_s": rounded(self.wait_s, 3),
+            "from_snap_m": rounded(self.from_snap_m, 1),
+            "to_snap_m": rounded(self.to_snap_m, 1),
+            "error": [error and f"{error.code}: {error}" for error in errors],
+        }
+
+    def to_frame(self) -> Any:
+        """A DataFrame with the input's index; with the geometry, a GeoDataFrame."""
+        import pandas
+
+        frame = pandas.DataFrame(self.columns(), self.index)
+        for name in frame.columns[:2]:
+            times = pandas.to_datetime(frame[name], utc=True, format="ISO8601")
+            frame[name] = times.dt.tz_convert(self.zone)
+        frame = frame.astype(dict.fromkeys(frame.columns[2:-1], float))
+        if self.lines is None:
+            return frame
+        import geopandas
+        import shapely
+
+        lines = [None if line is None else shapely.LineString(line) for line in self.lines]
+        return geopandas.GeoDataFrame(frame, geometry=lines, crs="EPSG:4326")
+
+    def features(self) -> Iterator[dict[str, Any]]:
+        """A GeoJSON Feature for each row. That of a failed one has no geometry."""
+        if self.lines is None:
+            raise InputError("ask for the routes with geometry=True")
+        columns = self.columns()
+        for line, *values in zip(self.lines, *columns.values(), strict=True):
+            geometry = None
+            if line is not None:
+                geometry = {"type": "LineString", "coordinates": line.round(7).tolist()}
+            properties = dict(zip(columns, values, strict=True))
+            yield {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def route_all(
+    trips: Trips, route: Callable[..., Route], geometry: bool, zone: ZoneInfo, version: int
+) -> Routes:
+    """`route` answers one trip, as `Router.route` does."""
+    count, errors = len(trips.time_s), dict(trips.faults)
+    answers = np.full((count, _WIDTH), np.nan)
+    lines: list[F64 | None] = [None] * count
+
+    def answer(row: int) -> None:
+        time = {"arrive_by" if trips.backward[row] else "depart_at": float(trips.time_s[row])}
+        [leg] = route(trips.origins[row], trips.destinations[row], **time).legs
+        path, snaps = leg.path, (leg.origin.snap_distance_m, leg.destination.snap_distance_m)
+        lengths = path.distance_m, path.free_flow_s, path.wait_s
+        answers[row] = path.depart_s, path.arrive_s, *lengths, *snaps
+        lines[row] = leg.coordinates if geometry and len(leg.coordinates) else None
+
+    def answer_block(first: int) -> None:
+        for row in range(first, min(first + _BLOCK_ROWS, count)):
+            try:
+                if row not in errors:
+                    answer(row)
+            except TidepathError as error:
+                errors[row] = error.with_traceback(None)
+
+    pool = ThreadPoolExecutor(core_count(), "routes")
+    try:
+        list(pool.map(answer_block, range(0, count, _BLOCK_ROWS)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    depart_s, arrive_s, distance_m, free_flow_s, wait_s, from_m, to_m = answers.T.copy()
+    return Routes(
+        *(depart_s, arrive_s, distance_m, free_flow_s, wait_s, from_m, to_m),
+        errors=dict(sorted(errors.items())),
+        lines=lines if geometry else None,
+        zone=zone,
+        traffic_version=version,
+        index=trips.index,
+    )
