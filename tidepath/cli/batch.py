@@ -1,5 +1,7 @@
 """`tidepath route --batch`"""
 
+import json
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -18,10 +20,11 @@ from tidepath.studies.batch import BatchRow, route_batch
 from tidepath.tables.columns import folded
 from tidepath.tables.options import TableOptions
 from tidepath.tables.streams import Source
-from tidepath.tables.writer import replacing, write_table
+from tidepath.tables.writer import as_written, replacing, write_table
 from tidepath.times import parse_trip_time, to_datetime
 
 _BLOCK_ROWS = 10_000  # whose lines are in memory at a time
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?")
 
 Columns = list[tuple[str, list[Any]]]
 
@@ -46,6 +49,8 @@ def route_table(
     (table.arrive_s if backward else table.depart_s)[is_untimed] = time
     if times == (None, None) and is_untimed.any():
         _warn(f"{is_untimed.sum():,} rows have no depart_at or arrive_by, and so leave now")
+    as_output = _as_properties if kind == "geojson" else list if kind == "gpx" else _as_cells
+    table = replace(table, columns=[(title, as_output(cells)) for title, cells in table.columns])
     blocks = _blocks(router, table, {**options, "geometry": kind != "csv"})
     if out and kind != "csv":
         with replacing(out) as text:
@@ -54,6 +59,17 @@ def route_table(
     parts = [columns for _, columns in blocks]
     rows = (row for part in parts for row in zip(*(cells for _, cells in part), strict=True))
     return write_table(out or sys.stdout, [title for title, _ in parts[0]], rows)
+
+
+def _as_cells(cells: list[str]) -> list[Any]:
+    return list(map(as_written, cells))
+
+
+def _as_properties(cells: list[str]) -> list[Any]:
+    """A column of plain numbers is one of numbers. A postcode with a leading 0 stays text."""
+    if not all(map(_NUMBER.fullmatch, filter(None, cells))):
+        return cells
+    return [json.loads(cell or "null") for cell in cells]
 
 
 def _blocks(

@@ -120,8 +120,7 @@ def summary(route: "Route") -> str:
 
 def directions(route: "Route") -> str:
     return "\n".join(
-        f"{step.depart_at:%H:%M:%S} {step.distance_m:>7,.0f} m  "
-        + printable(step.instruction)
+        f"{step.depart_at:%H:%M:%S} {step.distance_m:>7,.0f} m  " + printable(step.instruction)
         for step in route.steps
     )
 

@@ -57,13 +57,19 @@ def _with_ground(items: Iterable[Entry | Shape], roads: Roads) -> Iterator[Entry
             yield item
     lonlat = roads.node_lonlat[:: 1 + roads.node_count // _MOST_NODES]
     with suppress(shapely.errors.GEOSException):
-        yield Shape("water", sea(coastlines, lonlat)) if coastlines else Shape("unmapped", unmapped(lonlat))
+        yield (
+            Shape("water", sea(coastlines, lonlat))
+            if coastlines
+            else Shape("unmapped", unmapped(lonlat))
+        )
 
 
 def _write(database: sqlite3.Connection, items: Iterable[Entry | Shape]) -> None:
     def keep(table: str, entry: Entry) -> None:
         importance = 100 * _KINDS.index(entry.kind) + PLACE_ZOOMS.get(entry.detail, 99)
-        database.execute(f"INSERT INTO {table} VALUES (?{', ?' * len(entry)})", (*entry, importance))
+        database.execute(
+            f"INSERT INTO {table} VALUES (?{', ?' * len(entry)})", (*entry, importance)
+        )
 
     def select(rest: str, *values: str) -> Iterator[Entry]:
         return starmap(Entry, database.execute(f"SELECT {_FIELDS} FROM {rest}", values))
@@ -96,7 +102,9 @@ def _write_entries(database: sqlite3.Connection, entries: list[Entry]) -> None:
         name, key = f"{one.name} {one.number}".strip(), " ".join(sorted(f"{own} {number}".split()))
         place = round(one.lon, 7), round(one.lat, 7)
         row = name, one.kind, one.detail, one.town, *place, key
-        at = database.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row).lastrowid
+        at = database.execute(
+            "INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row
+        ).lastrowid
         database.execute(
             "INSERT INTO names (rowid, name, house, number, town, cell) VALUES (?, ?, ?, ?, ?, ?)",
             (at, *(("", every) if number else (every, "")), number, town, cell_word(*place)),

@@ -26,7 +26,10 @@ TRIP_ALIASES = {
         for name in names.split()
         for spelling in (f"{word}_{name}", f"{name}_{word}")
     ]
-    for end, words in (("from", "from origin start pickup"), ("to", "to destination dest end dropoff"))
+    for end, words in (
+        ("from", "from origin start pickup"),
+        ("to", "to destination dest end dropoff"),
+    )
     for axis, names in (("lon", "lon lng long longitude x"), ("lat", "lat latitude y"))
 } | {
     "depart_at": ["departure", "departure_time", "depart", "start_time", "leave_at"],

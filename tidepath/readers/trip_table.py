@@ -14,7 +14,6 @@ from tidepath.tables.cells import as_western, parse_id
 from tidepath.tables.options import TableOptions
 from tidepath.tables.reader import Rows, Table, open_table
 from tidepath.tables.streams import Source
-from tidepath.tables.writer import as_written
 
 TIMED_COLUMNS = ("from_node", "to_node", "depart_s")
 
@@ -28,7 +27,7 @@ class TripTable:
     depart_s: F64  # NaN where a row has none
     arrive_s: F64
     faults: dict[int, str]  # by row
-    columns: list[tuple[str, list[object]]]  # all of the file's, by title
+    columns: list[tuple[str, list[str]]]  # all of the file's, by title
 
 
 def is_timed(source: Source, options: TableOptions) -> bool:
@@ -54,7 +53,7 @@ def read_trips(source: Source, options: TableOptions, zone: tzinfo, day: date) -
         raise FileError(table.name, table.ambiguity.reason, table.ambiguity.line)
     faults = {int(np.searchsorted(rows.lines, line)): reason for line, reason in table.problems}
     columns = [
-        (title, [as_written(as_western(cell).strip()) for cell in rows.cells(f"#{at}")])
+        (title, [as_western(cell).strip() for cell in rows.cells(f"#{at}")])
         for at, title in enumerate(titles)
     ]
     return TripTable(*ends, depart_s, arrive_s, faults, columns)

@@ -106,7 +106,9 @@ class Rows:
                 return values.reshape(len(names), len(self)).T
         return np.column_stack([self.numbers(name, True, minimum, maximum) for name in names])
 
-    def times(self, name: str, zone: tzinfo, optional: bool = False, day: date | None = None) -> F64:
+    def times(
+        self, name: str, zone: tzinfo, optional: bool = False, day: date | None = None
+    ) -> F64:
         """Unix seconds; NaN where blank. A time without an offset is read in `zone`.
 
         A title such as `time_utc` overrules that. With `day`, a time of day alone is on that day.

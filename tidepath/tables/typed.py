@@ -176,9 +176,17 @@ def _cell(value: object) -> object:
     if isinstance(value, str):
         return " ".join(value.splitlines())
     if isinstance(value, float):
-        return None if value != value else int(value) if value.is_integer() and abs(value) < 2**53 else value
+        return (
+            None
+            if value != value
+            else int(value)
+            if value.is_integer() and abs(value) < 2**53
+            else value
+        )
     if isinstance(value, timedelta):
-        return "{}:{:02}:{:02}".format(*np.unravel_index(round(value.total_seconds()), (10**6, 60, 60)))
+        return "{}:{:02}:{:02}".format(
+            *np.unravel_index(round(value.total_seconds()), (10**6, 60, 60))
+        )
     return value.isoformat() if isinstance(value, date | time) else value
 
 

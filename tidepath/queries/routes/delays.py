@@ -46,7 +46,9 @@ def slow_stretches(leg: Leg) -> list[dict[str, Any]]:
         return []
     taken_s = np.diff(driven["exit_s"], prepend=leg.path.depart_s) - driven["delay_s"]
     free_s = (driven["end"] - driven["start"]) * roads.link_floor_s[driven["link"]]
-    speed_share = np.divide(free_s, taken_s, out=np.ones(len(driven)), where=free_s * taken_s > 1e-3)
+    speed_share = np.divide(
+        free_s, taken_s, out=np.ones(len(driven)), where=free_s * taken_s > 1e-3
+    )
     pieces = pieces_of(roads, driven)
     links, levels = driven["link"][pieces.row], level_of(speed_share)[pieces.row]
     starts, ends = (points_along(roads, links, share).round(7) for share in pieces[2:])

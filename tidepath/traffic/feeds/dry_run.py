@@ -12,8 +12,8 @@ from tidepath.network.roads import Roads
 from tidepath.referencing.codes import read_code
 from tidepath.referencing.decoding import OFF_THE_MAP
 from tidepath.referencing.places import Line, Place, Spot
-from tidepath.tables.reader import Problem, TableOptions
 from tidepath.tables.header import MAX_PROBLEMS
+from tidepath.tables.reader import Problem, TableOptions
 from tidepath.traffic.feeds.item_places import placed_items
 from tidepath.traffic.feeds.published import context_for, problem_of
 from tidepath.traffic.feeds.speeds import read_feed

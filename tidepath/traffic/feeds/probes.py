@@ -14,8 +14,8 @@ from tidepath.queries.matching.matcher import (
     match_fixes,
 )
 from tidepath.readers.traces import ALIASES, COLUMNS, FixTable, fixes_in, in_order
-from tidepath.tables.reader import Problem, Rows, Table, TableOptions
 from tidepath.tables.header import MAX_PROBLEMS
+from tidepath.tables.reader import Problem, Rows, Table, TableOptions
 from tidepath.traffic.feeds.bodies import open_body
 from tidepath.traffic.feeds.probe_times import Passes, link_observations, passes_of
 from tidepath.traffic.live.observations import CLOCK_SKEW_S, STALE_S, LiveNetwork, Reading, joined

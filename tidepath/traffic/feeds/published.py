@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from tidepath.errors import FileError, InputError, LimitError
 from tidepath.referencing.decoding import OFF_THE_MAP
 from tidepath.referencing.places import Placing
-from tidepath.tables.reader import Problem, TableOptions
 from tidepath.tables.header import MAX_PROBLEMS
+from tidepath.tables.reader import Problem, TableOptions
 from tidepath.traffic.feeds.bodies import MOST_ROWS
 from tidepath.traffic.feeds.effects import Effects
 from tidepath.traffic.feeds.item_places import placed_items
