@@ -119,7 +119,8 @@ def test_a_bad_row_gets_its_reason_and_stops_no_other(router):
 
 def test_a_route_pickles_small_and_dumps_as_json(router):
     route = router.route((2.98, 55.0), (3.02, 55.0), via=[(3.0, 55.01)], depart_at=MORNING)
-    assert len(packed := pickle.dumps(route)) < 50_000
+    packed = pickle.dumps(route)
+    assert len(packed) < 50_000
     again = pickle.loads(pickle.dumps(pickle.loads(packed)))
     assert json.dumps(again.body(steps=True)) == json.dumps(route.body(steps=True))
     assert (again.nodes, again.arrive_at, again.gpx()) == (

@@ -6,13 +6,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 
+import gpxpy
 import pytest
 from playwright.sync_api import expect
 
 from tests.running import TIDEPATH, client, eventually, free_port, running, running_platform
+from tidepath.build import build
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import save
-from tidepath.readers.demo import EXAMPLE_TRIP, demo_city
+from tidepath.gazetteer.writing import write_gazetteer
+from tidepath.readers.demo import EXAMPLE_TRIP, demo_city, demo_river
 from tidepath.readers.detect import read_dataset
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -38,6 +41,7 @@ def town(tmp_path_factory):
     names = tuple(name.replace("Weir Bridge", MARKUP) for name in dataset.roads.names)
     roads = replace(dataset.roads, names=names, node_id=2 * dataset.roads.node_id + 2**53 + 1)
     save(prepare(replace(dataset, roads=roads, name=MARKUP, attribution=MARKUP)), folder)
+    write_gazetteer(roads, None, folder, [demo_river()])
     return folder
 
 
@@ -87,12 +91,15 @@ def route(platform, **fields):
 
 
 def expect_route(page, body):
-    minutes, seconds = divmod(round(body["duration_s"]), 60)
-    figure = f"{minutes} min {seconds} s".removesuffix(" 0 s")
-    expect(page.locator("#answer .figure")).to_have_text(figure)
+    expect(page.locator("#answer .figure")).to_have_text(f"{round(body['duration_s'] / 60)} min")
     expect(page.locator("#answer")).to_contain_text(f"{body['distance_m'] / 1000:.1f} km")
-    turns = [step["instruction"] for step in body["legs"][0]["steps"]]
+    turns = [step["instruction"] for leg in body["legs"] for step in leg["steps"][:-1]]
     expect(page.locator("#directions li")).to_contain_text(turns)
+
+
+def listed(page):
+    """The places in the form."""
+    return page.locator(".place").evaluate_all("rows => rows.map((row) => row.dataset.place)")
 
 
 def pixels(page, colour):
@@ -121,23 +128,31 @@ def test_the_slider_and_the_chart_change_the_route_and_the_colours(platform, vis
     eventually(lambda: pixels(page, "route") > 1000, 90)
     assert pixels(page, "heavy") == 0
     expect(page.locator("#fleet")).to_contain_text(
-        re.compile(r"query-1 OK.*query-2 OK.*v\d+, .* old")
+        re.compile("Live traffic, updated.*2 of 2 servers up")
     )
     expect(page.locator("#fleet .made-up")).to_contain_text(["Generated town", "Simulated"])
 
     page.get_by_label("Time of day").fill("480")
     expect_route(page, rush)
     eventually(lambda: pixels(page, "heavy") > 100, 90)
+    delay_min = round((rush["duration_s"] - night["duration_s"]) / 60)
+    assert delay_min > round((rush["duration_s"] - rush["free_flow_s"]) / 60)
+    expect(page.locator("#answer .tag")).to_have_text(f"+{delay_min} min")
     page.get_by_label("Arrive by").check()
     expect_route(page, route(platform, arrive_by=f"{DAY}T08:00"))
+    expect(page.locator("#advice")).to_have_text(re.compile(r"Arrive by 07:\d\d to save \d min"))
 
     page.locator("#day-chart").click()
     expect(page).to_have_url(re.compile(f"&timing=arrive&at={DAY}T12:00$"))
     page.reload()
     expect_route(page, route(platform, arrive_by=f"{DAY}T12:00"))
     page.get_by_label("Leave at").check()
-    page.get_by_role("button", name="Best time to leave").click()
-    expect(page.locator("#answer .tag")).to_have_text("No delay")
+    expect(page.locator("#advice")).to_have_text("No better time within an hour")
+    page.locator("#clock").fill("5.30 pm")
+    page.keyboard.press("Enter")
+    expect(page.locator("#clock")).to_have_value("17:30")
+    page.get_by_role("button", name="to save").click()
+    expect(page).to_have_url(re.compile(f"at={DAY}T(16:[3-5]|18:[0-3])"))
 
 
 def test_a_closure_gives_a_detour_until_it_is_undone(platform, visit):
@@ -188,13 +203,13 @@ def test_a_jam_is_reported_on_a_phone_with_a_pasted_token(platform, visit):
 
 def test_the_ends_move_by_mouse_and_by_keyboard(platform, visit):
     page = visit(f"?at={DAY}T03:00")
-    start, end = (page.get_by_label(name, exact=True) for name in ("From", "To"))
+    start, end = 0, 1
 
-    def expect_moved(field, action):
-        before = field.input_value()
+    def expect_moved(place, action):
+        before = listed(page)[place]
         action()
-        expect(field).not_to_have_value(before)
-        trip = {"from": start.input_value(), "to": end.input_value()}
+        eventually(lambda: listed(page)[place] != before)
+        trip = dict(zip(("from", "to"), listed(page), strict=True))
         expect_route(page, route(platform, depart_at=f"{DAY}T03:00", **trip))
 
     expect_route(page, route(platform, depart_at=f"{DAY}T03:00"))
@@ -208,21 +223,82 @@ def test_the_ends_move_by_mouse_and_by_keyboard(platform, visit):
     expect_moved(start, lambda: page.keyboard.press("Enter"))
 
 
+def test_on_a_phone_a_street_is_typed_and_coordinates_are_pasted(platform, visit):
+    page = visit(f"?at={DAY}T03:00", **PHONE)
+    start, end = (page.get_by_label(name, exact=True) for name in ("From", "To"))
+    for field in (start, end, page.locator("#answer .figure")):
+        expect(field).to_be_in_viewport(ratio=1)
+    eventually(lambda: pixels(page, "water") > 100, 90)
+    expect(page.locator(".maplibregl-ctrl-scale")).to_have_text(re.compile(r"\d\s*k?m"))
+
+    end.fill("onerorr aler")
+    page.get_by_role("option", name=MARKUP).tap()
+    expect(end).to_have_value(MARKUP)
+    start.fill("55.0, 2.92")
+    expect(page.locator(".suggestions strong")).to_have_text(["55° N, 2.92° E"])
+    page.keyboard.press("Enter")
+    expect(page.locator(".place").first).to_contain_text("km from a road")
+    trip = {"from": "2.92,55", "to": listed(page)[1]}
+    expect_route(page, route(platform, depart_at=f"{DAY}T03:00", **trip))
+    assert page.locator("img").count() == 1
+
+
+def test_stops_are_added_ordered_shared_and_taken_back(platform, visit):
+    first, last = EXAMPLE_TRIP
+    far, near, time = "3.01,54.99", "2.97,55", f"{DAY}T08:00"
+    page = visit(f"?at={time}&via={far}", permissions=["clipboard-read", "clipboard-write"])
+
+    def expect_stops(*via):
+        expect(page).to_have_url(re.compile("&".join([first, *(f"via={at}" for at in via), "to="])))
+        expect_route(page, route(platform, depart_at=time, via=via))
+        assert listed(page) == [first, *via, last]
+
+    page.get_by_role("button", name="Add stop").click()
+    page.keyboard.insert_text(near)
+    page.keyboard.press("Enter")
+    expect_stops(far, near)
+    page.get_by_role("button", name="Best order").click()
+    expect_stops(near, far)
+    page.get_by_label("Reorder: Stop 2").drag_to(page.get_by_label("Reorder: Stop 1"))
+    expect_stops(far, near)
+    page.go_back()
+    expect_stops(near, far)
+
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download GPX").click()
+    gpx = gpxpy.parse(download.value.path().read_text())
+    metres = route(platform, depart_at=time, via=[near, far])["distance_m"]
+    assert (len(gpx.waypoints), gpx.length_2d()) == (4, pytest.approx(metres, rel=0.01))
+    page.get_by_role("button", name="Copy link").click()
+    expect(page.locator("#share-note")).to_have_text("Copied")
+    page.goto(page.evaluate("navigator.clipboard.readText()"))
+    expect_stops(near, far)
+    page.get_by_label("Remove: Stop 1").click()
+    expect_stops(far)
+
+    page.get_by_label("Remove: Stop 1").click()
+    other = platform.http.get(f"/v1/map/trip?from={first}&to={last}&depart_at={time}&steps=true")
+    page.locator(".choice").nth(1).click()
+    expect_route(page, other.json()["routes"][1])
+
+
 def test_robust_and_ranked_routes_and_isochrones_are_shown(platform, visit):
     page = visit(f"?mode=robust&at={DAY}T08:00")
-    expect(page.locator("#answer")).to_contain_text("no other route beats it by more than")
+    expect(page.locator("#answer")).to_contain_text("no other route should beat it by more than")
     expect(page.locator("#directions li").last).to_contain_text("Arrive")
 
-    page.get_by_label("Ranked").check()
-    page.get_by_label("Deadline").fill("09:00")
+    page.get_by_label("On time").check()
+    page.get_by_label("Deadline").fill("9")
+    page.keyboard.press("Enter")
     expect(page.locator(".choice").first).to_contain_text("% on time")
     page.get_by_label("Deadline").fill("")
-    expect(page.locator("#answer h3")).to_contain_text("By expected time")
+    page.keyboard.press("Enter")
+    expect(page.locator("#answer h3")).to_contain_text("By the usual time")
     page.locator(".choice").nth(1).click()
     expect(page).to_have_url(re.compile("mode=ranked.*rank=2"))
     eventually(lambda: pixels(page, "other") > 100, 90)
 
-    page.get_by_label("Isochrone").check()
+    page.get_by_label("Reach").check()
     asked = {"from": EXAMPLE_TRIP[0], "minutes": 6, "depart_at": f"{DAY}T08:00"}
     (band,) = platform.http.get("/v1/isochrone", params=asked).json()["features"]
     area = f"6 min{band['properties']['area_km2']:.1f} km²"
@@ -276,11 +352,26 @@ def test_a_lone_server_explains_a_network_without_coordinates(lone_url, new_page
     page = new_page()
     page.goto(f"{lone_url}/?from=node:1&to=node:3")
     expect(page.locator("#no-map")).to_contain_text("This network has no coordinates")
-    expect(page.locator("#answer .figure")).to_have_text("2 min 30 s")
-    expect(page.locator("#fleet")).to_contain_text("OKTypical traffic")
+    expect(page.locator("#answer .figure")).to_have_text("3 min")
+    expect(page.locator("#fleet")).to_have_text("No traffic data")
     assert page.errors == []
-    page.get_by_label("Swap start and end").click()
+    page.get_by_role("button", name="Reverse").click()
     expect(page.locator("#answer h2")).to_have_text("No route")
+
+
+def test_a_map_without_traffic_claims_none(city, new_page, tmp_path):
+    town = city("A-------B-------C", ways={"ABC": {"highway": "primary"}})
+    build(town.file, tmp_path / "net")
+    with lone_server(tmp_path / "net") as url:
+        page = new_page()
+        page.goto(f"{url}/?from=node:1&to=node:2")
+        expect(page.locator("#basis")).to_contain_text("Times rest on empty roads")
+        eventually(lambda: pixels(page, "route") > 100, 90)
+        assert pixels(page, "free") == 0
+        expect(page.locator("#answer .tag")).to_have_count(0)
+        expect(page.locator("#legend")).to_be_hidden()
+        expect(page.locator("#fleet")).to_have_text("No traffic data")
+        assert page.errors == []
 
 
 def test_a_base_map_is_fetched_from_its_host_and_credited(town, new_page):

@@ -16,7 +16,7 @@ const MADE_UP = {
   estimated: "Estimated traffic, not measured",
 };
 const BASIS = {
-  free_flow: "empty roads, as this map has no usual traffic. By day a drive in town takes longer",
+  free_flow: "empty roads. By day, a drive in town takes longer",
   supplied: "the usual traffic at that hour",
   learned: "trips that were recorded at that hour",
   estimated: "an estimate of the traffic from the map alone",
@@ -97,7 +97,7 @@ function showBasis({ typical_traffic: origin }) {
   byId("basis").textContent = `Times rest on ${live}${BASIS[origin]}.`;
   byId("legend").hidden = byId("map").hidden || (origin === "free_flow" && !state.live);
   byId("legend").querySelector(".free").hidden = origin === "free_flow";
-  byId("legend").querySelector(".live").hidden = !state.live;
+  for (const key of byId("legend").querySelectorAll(".live, .closed")) key.hidden = !state.live;
 }
 
 function labels(network, feeds) {

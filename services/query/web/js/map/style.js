@@ -150,8 +150,11 @@ function byCongestion() {
   return ["match", ["get", "congestion"], ...levels, colour("closed")];
 }
 
+/** From afar, the usual traffic of small roads is faint, so that the route stands out. */
 function trafficLayers(id, filter, extra = 0) {
-  const paint = { "line-color": byCongestion(), ...lane(extra) };
+  const afar = ["case", ["any", ["get", "live"], isOneOf("class", MAIN)], 1, 0.3];
+  const opacity = ["interpolate", ["linear"], ["zoom"], 13, afar, 15, 1];
+  const paint = { "line-color": byCongestion(), "line-opacity": opacity, ...lane(extra) };
   return [line(id, "traffic", paint, { filter })];
 }
 
