@@ -5,7 +5,7 @@ COPY tidepath tidepath
 COPY services services
 COPY nginx nginx
 RUN python -m venv /opt/tidepath
-RUN /opt/tidepath/bin/pip install --constraint requirements.lock .
+RUN /opt/tidepath/bin/pip install --constraint requirements.lock ".[tables]"
 
 FROM python:3.12-slim
 # osmium's wheel links against expat.

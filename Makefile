@@ -9,7 +9,8 @@ PEERS_PYTHON ?= python3.12
 .venv/runtime: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tidepath needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	@echo 'Installing Tidepath and its libraries into .venv'
+	$(BIN)/pip install --disable-pip-version-check --constraint requirements.lock --editable '.[tables]'
 	@touch $@
 
 .venv/dev: .venv/runtime
@@ -18,6 +19,7 @@ PEERS_PYTHON ?= python3.12
 
 # make run [MAP=file-or-URL] [PORT=8000] [OPTIONS='--replicas 3']
 run: .venv/runtime
+	@echo 'For the tidepath command in another terminal: . $(BIN)/activate'
 	@exec $(BIN)/tidepath up $(if $(MAP),"$(MAP)" --estimated-traffic,demo --simulate) $(if $(PORT),--port $(PORT)) $(OPTIONS)
 
 test: .venv/dev
