@@ -54,7 +54,9 @@ class Reader:
         (folder / ".curlrc").write_text(settings)
         self.folder = folder
         self.variables = {"PATH": os.defpath, "CURL_HOME": str(folder), "HOME": str(Path.home())}
-        self.variables |= {name: os.environ[name] for name in ["TIDEPATH_CACHE"] if name in os.environ}
+        self.variables |= {
+            name: os.environ[name] for name in ["TIDEPATH_CACHE"] if name in os.environ
+        }
 
     def shell(self, command):
         script = f"set -aeuo pipefail\n{command}\nenv -0 > .variables"
@@ -111,7 +113,9 @@ def test_the_examples_run_in_order(page, reader, cli, monkeypatch):
 def test_the_python_reference_names_all_that_is_public():
     text = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "api.md"))
     methods = [name for name in vars(tidepath.Router) if not name.startswith("_")]
-    missing = [name for name in tidepath.__all__ + methods if not re.search(rf"[`.]{name}[`(]", text)]
+    missing = [
+        name for name in tidepath.__all__ + methods if not re.search(rf"[`.]{name}[`(]", text)
+    ]
     assert missing == []
 
 

@@ -71,7 +71,8 @@ def tour(
         found = router.tour(
             origin, given, destination, depart_at=time, budget_s=budget_s, radius_m=radius_m
         )
-    for note in filter(None, [table and table.rows.table.unused_note(), *found.warnings]):
+    unread = table.rows.table.unused_note() if table else None
+    for note in filter(None, [unread, *found.warnings]):
         print("warning:", table.named(note, "stops") if table else note, file=sys.stderr)
     if out and kind == "csv":
         _write_schedule(out, found, names)

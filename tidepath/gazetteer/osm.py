@@ -1,7 +1,7 @@
 """Streams the names, addresses, water and parks of an OpenStreetMap file."""
 
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from tidepath.gazetteer.items import PLACE_ZOOMS, Entry, Kind, Shape
 from tidepath.readers.osm.files import damage_named, open_map
 
 Tags = Mapping[str, str]
-Line = list[tuple[float, float]]
+Line = Sequence[Sequence[float]]
 Items = Iterator[Entry | Shape]
 
 _POI_KEYS = (
@@ -93,7 +93,7 @@ def _of_way(way: Any) -> Items:
     elif way.is_closed():
         is_wanted = "name" in tags or "addr:housenumber" in tags or _area_kind(tags)
         if is_wanted and len(line := _line(way)) > 1:
-            yield from _of_area(dict(tags), [line + line[:1]])
+            yield from _of_area(dict(tags), [[*line, line[0]]])
 
 
 def _of_line(kind: str, line: Line) -> list[Shape]:
@@ -104,7 +104,7 @@ def _area_kind(tags: Tags) -> str | None:
     return next((kind for (key, value), kind in _AREAS.items() if tags.get(key) == value), None)
 
 
-def _of_area(tags: Tags, lines: list[Line]) -> Items:
+def _of_area(tags: Tags, lines: Sequence[Line]) -> Items:
     """A ring that the extract cuts open, or that crosses itself beyond repair, is left out."""
     if kind := _area_kind(tags):
         with suppress(shapely.errors.GEOSException):

@@ -184,9 +184,8 @@ def _cell(value: object) -> object:
             else value
         )
     if isinstance(value, timedelta):
-        return "{}:{:02}:{:02}".format(
-            *np.unravel_index(round(value.total_seconds()), (10**6, 60, 60))
-        )
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return value.isoformat() if isinstance(value, date | time) else value
 
 
