@@ -43,7 +43,9 @@ def main() -> None:
     print(f"Searches alone  {alone_s:.2f} s")
     print(f"Processor time  {processor_s:.2f} s, {processor_s / alone_s:.2f} times as much")
     share = wall_s * core_count() / alone_s
-    print(f"Wall time       {wall_s:.2f} s, {share:.2f} times the searches over {core_count()} cores")
+    print(
+        f"Wall time       {wall_s:.2f} s, {share:.2f} times the searches over {core_count()} cores"
+    )
 
 
 if __name__ == "__main__":

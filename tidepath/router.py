@@ -163,15 +163,19 @@ class Router:
         of `route`, less `via`.
         """
         from tidepath.queries.routes.arrays import read_trips
-        from tidepath.queries.routes.batch import route_all
+        from tidepath.queries.routes.batch import Batch
 
-        check_search(options.get("algorithm", "tdcalt"), options.get("k", 1.0))
+        algorithm, k = options.get("algorithm", "tdcalt"), options.get("k", 1.0)
+        check_search(algorithm, k)
         if "via" in options:
             raise InputError("many routes at once have no via points")
         still, zone = copy(self), self.network.calendar.zone  # the copy sees no later traffic
         trips = read_trips(origins, destinations, depart_at, arrive_by, zone)
         route = partial(still.route, **options)
-        return route_all(trips, route, geometry, zone, still.traffic.version)
+        locate = partial(self.locate, radius_m=options.get("radius_m", DEFAULT_RADIUS_M))
+        is_plain = algorithm == "tdcalt" and options.keys() <= {"algorithm", "k", "radius_m"}
+        quickly = locate if is_plain else None
+        return Batch(trips, still.traffic, self.spaces, route, quickly, float(k), geometry).answer()
 
     def matrix(
         self,

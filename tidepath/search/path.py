@@ -48,17 +48,16 @@ def timed_path(
 ) -> Path:
     """The path over a virtual arc, moves and a virtual arc. Each of the three may be empty."""
     driven = np.empty(len(moves) + 2, DRIVEN)
-    driven = driven[: _list_links(traffic.network.pinned.moves, first, moves, last, driven)]
+    driven = driven[: list_links(traffic.network.pinned.moves, first, moves, last, driven)]
     return drive_path(traffic, driven, time, backward)
 
 
 def drive_path(traffic: Traffic, driven: Driven, time: float, backward: bool = False) -> Path:
     """Fill in the times of these links, leaving at `time` or, `backward`, just to meet it."""
     roads, depart_s = traffic.network.roads, time
-    if backward and len(driven):
-        latest = _latest_start(traffic.conditions, driven, time + _ROUNDING_S)
-        depart_s = min(math.floor(latest * 1000 - 0.1) / 1000, time)
-    arrive_s, wait_s, free_flow_s, distance_m = _drive(
+    if backward:
+        depart_s = departure_for(traffic.conditions, driven, time)
+    arrive_s, wait_s, free_flow_s, distance_m = drive_links(
         traffic.conditions, roads.link_floor_s, roads.link_length_m, driven, depart_s
     )
     if backward:
@@ -68,7 +67,7 @@ def drive_path(traffic: Traffic, driven: Driven, time: float, backward: bool = F
 
 
 @loop
-def _list_links(moves: Moves, first: VirtualArcs, path: I32, last: VirtualArcs, out: Driven) -> int:
+def list_links(moves: Moves, first: VirtualArcs, path: I32, last: VirtualArcs, out: Driven) -> int:
     count = _list_virtual_arc(first, out, 0)
     for move in path:
         row = out[count]
@@ -92,6 +91,15 @@ def _list_virtual_arc(virtual_arcs: VirtualArcs, out: Driven, count: int) -> int
 
 
 @loop
+def departure_for(conditions: Conditions, driven: Driven, deadline: float) -> float:
+    """The last whole millisecond that is in time."""
+    if len(driven) == 0:
+        return deadline
+    latest = _latest_start(conditions, driven, deadline + _ROUNDING_S)
+    return min(float(np.floor(latest * 1000 - 0.1)) / 1000, deadline)
+
+
+@step
 def _latest_start(conditions: Conditions, driven: Driven, time: float) -> float:
     for at in range(len(driven) - 1, -1, -1):
         row = driven[at]
@@ -100,7 +108,7 @@ def _latest_start(conditions: Conditions, driven: Driven, time: float) -> float:
 
 
 @loop
-def _drive(
+def drive_links(
     conditions: Conditions, floor_s: F32, length_m: F32, driven: Driven, time: float
 ) -> tuple[float, float, float, float]:
     waited, free_flow, distance = 0.0, 0.0, 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,14 +11,18 @@ import numpy as np
 
 from tidepath.compiled.arrays import F64
 from tidepath.compiled.threads import core_count
+from tidepath.core.live import Traffic
 from tidepath.errors import InputError, TidepathError
+from tidepath.network.location import Location
+from tidepath.network.places import Place
+from tidepath.network.snapping import Role
 from tidepath.queries.routes.arrays import Faults, Trips
+from tidepath.queries.routes.quick import is_ordinary, quick_times
 from tidepath.queries.routes.route import Route
+from tidepath.search.space import Spaces
 from tidepath.times import format_time
 
-# The columns of the array that answers are written into.
-DEPART, ARRIVE, DISTANCE, FREE_FLOW, WAIT, FROM_SNAP, TO_SNAP = range(7)
-_WIDTH = 7
+_WIDTH = 7  # the arrays of `Routes`
 _BLOCK_ROWS = 128
 
 
@@ -100,41 +105,79 @@ class Routes:
             yield {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def route_all(
-    trips: Trips, route: Callable[..., Route], geometry: bool, zone: ZoneInfo, version: int
-) -> Routes:
-    """`route` answers one trip, as `Router.route` does."""
-    count, errors = len(trips.time_s), dict(trips.faults)
-    answers = np.full((count, _WIDTH), np.nan)
-    lines: list[F64 | None] = [None] * count
+@dataclass(frozen=True)
+class Batch:
+    """`route` answers one trip as `Router.route` does, with this traffic, `locate` and `k`."""
 
-    def answer(row: int) -> None:
+    trips: Trips
+    traffic: Traffic
+    spaces: Spaces
+    route: Callable[..., Route]
+    locate: Callable[[Place, Role], Location] | None  # None where each row needs `route` itself
+    k: float
+    geometry: bool
+
+    def answer(self) -> Routes:
+        count, errors = len(self.trips.time_s), dict(self.trips.faults)
+        answers = np.full((count, _WIDTH), np.nan)
+        lines: list[F64 | None] = [None] * count
+
+        def answer_block(first: int) -> None:
+            rows = [row for row in range(first, min(first + size, count)) if row not in errors]
+            if self.locate and not self.geometry:
+                self._answer_quickly(rows, self.locate, answers)
+            for row in compress(rows, np.isnan(answers[rows, 0]).tolist()):
+                try:
+                    answers[row], lines[row] = self._answer_row(row)
+                except TidepathError as error:
+                    errors[row] = error.with_traceback(None)
+
+        size = min(_BLOCK_ROWS, 1 + count // (8 * core_count()))
+        pool = ThreadPoolExecutor(core_count(), "routes")
+        try:
+            list(pool.map(answer_block, range(0, count, size)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        depart_s, arrive_s, distance_m, free_flow_s, wait_s, from_m, to_m = answers.T.copy()
+        return Routes(
+            *(depart_s, arrive_s, distance_m, free_flow_s, wait_s, from_m, to_m),
+            errors=dict(sorted(errors.items())),
+            lines=lines if self.geometry else None,
+            zone=self.traffic.network.calendar.zone,
+            traffic_version=self.traffic.version,
+            index=self.trips.index,
+        )
+
+    def _answer_row(self, row: int) -> tuple[tuple[float | None, ...], F64 | None]:
+        trips = self.trips
         time = {"arrive_by" if trips.backward[row] else "depart_at": float(trips.time_s[row])}
-        [leg] = route(trips.origins[row], trips.destinations[row], **time).legs
+        [leg] = self.route(trips.origins[row], trips.destinations[row], **time).legs
         path, snaps = leg.path, (leg.origin.snap_distance_m, leg.destination.snap_distance_m)
-        lengths = path.distance_m, path.free_flow_s, path.wait_s
-        answers[row] = path.depart_s, path.arrive_s, *lengths, *snaps
-        lines[row] = leg.coordinates if geometry and len(leg.coordinates) else None
+        values = path.depart_s, path.arrive_s, path.distance_m, path.free_flow_s, path.wait_s
+        return (*values, *snaps), leg.coordinates if self.geometry and len(
+            leg.coordinates
+        ) else None
 
-    def answer_block(first: int) -> None:
-        for row in range(first, min(first + _BLOCK_ROWS, count)):
+    def _answer_quickly(
+        self, rows: list[int], locate: Callable[[Place, Role], Location], answers: F64
+    ) -> None:
+        """Rows that are not ordinary stay NaN."""
+        trips, located = self.trips, {}
+        for row in rows:
+            start, end = trips.origins[row], trips.destinations[row]
             try:
-                if row not in errors:
-                    answer(row)
-            except TidepathError as error:
-                errors[row] = error.with_traceback(None)
-
-    pool = ThreadPoolExecutor(core_count(), "routes")
-    try:
-        list(pool.map(answer_block, range(0, count, _BLOCK_ROWS)))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    depart_s, arrive_s, distance_m, free_flow_s, wait_s, from_m, to_m = answers.T.copy()
-    return Routes(
-        *(depart_s, arrive_s, distance_m, free_flow_s, wait_s, from_m, to_m),
-        errors=dict(sorted(errors.items())),
-        lines=lines if geometry else None,
-        zone=zone,
-        traffic_version=version,
-        index=trips.index,
-    )
+                ends = locate(start, "origin"), locate(end, "destination")
+            except TidepathError:
+                continue
+            if start != end and is_ordinary(self.traffic, *ends):
+                located[row] = ends
+        ordinary = np.array(list(located), np.int64)
+        for backward in (False, True):
+            if len(alike := ordinary[trips.backward[ordinary] == backward]) == 0:
+                continue
+            pairs, times = [located[row] for row in alike.tolist()], trips.time_s[alike]
+            with self.spaces.borrowed() as space:
+                found = quick_times(self.traffic, space, pairs, times, backward, self.k)
+            rest = [(0.0, start.snap_distance_m, end.snap_distance_m) for start, end in pairs]
+            is_found = ~np.isnan(found[:, 0])
+            answers[alike[is_found]] = np.hstack([found, rest])[is_found]

@@ -3,7 +3,17 @@
 import { showDirections } from "./directions.js";
 import { byId, fill, html } from "./dom.js";
 import { QUESTIONS } from "./questions.js";
-import { chosenTime, follow, isArrival, rules, state, stops, update, watch } from "./state.js";
+import {
+  chosenTime,
+  follow,
+  isArrival,
+  places,
+  rules,
+  state,
+  stops,
+  update,
+  watch,
+} from "./state.js";
 
 const ASKED = ["mode", "from", "to", "at", "stay", "within", "deadline", "minutes", "traffic"];
 
@@ -16,8 +26,8 @@ export function startAnswer(network, map) {
     if (!answer) return;
     announce(html("div", answer.summary));
     showDirections(answer.route, map);
+    update({ route: answer.route ?? null, ends: endsOf(answer) });
     map.showAnswer(answer);
-    update({ route: answer.route ?? null });
   }
 
   async function load() {
@@ -25,8 +35,9 @@ export function startAnswer(network, map) {
     if (!state.from || (!state.to && state.mode !== "reach")) {
       return () => message("Choose a start and an end", "Click the map, or type a place.");
     }
+    const asked = places().filter(Boolean);
     const body = await ask(network);
-    return () => describe(body, network);
+    return () => ({ ...describe(body, network), asked });
   }
 
   const asked = () => [chosenTime(), isArrival(), JSON.stringify([stops(), rules()])];
@@ -40,6 +51,13 @@ export function startAnswer(network, map) {
     () => [state.rank],
     () => show(present),
   );
+}
+
+function endsOf({ route, asked }) {
+  if (!route) return new Map();
+  const start = { ...route.legs[0].from, name: route.legs[0].steps?.at(0).name };
+  const ends = route.legs.map(({ to, steps }) => ({ ...to, name: steps?.at(-1).name }));
+  return new Map([start, ...ends].map((end, at) => [asked[at], end]));
 }
 
 /** A screen reader reads out each new summary, so one that says the same is left in place. */

@@ -11,7 +11,7 @@ import { chooseTime } from "./time-controls.js";
 
 const WINDOW_S = 3600; // around the chosen time
 const AS_GOOD_S = 15;
-const WORTH_S = 45; // the least saving that is advised
+const WORTH_S = 60; // the least saving that is advised
 const LONG_S = 1800; // a route that is the fastest for less time than this is not drawn
 
 export function startDayChart(network, map) {
@@ -39,7 +39,8 @@ export function startDayChart(network, map) {
       marks: best ? [{ kind: "best", point: best.point, label: minutes(best.point[1]) }] : [],
       cursor: chosenTime(),
     });
-    const none = departures && `No better time within ${isArrival() ? "the hour before" : "an hour"}`;
+    const none =
+      departures && `No better time within ${isArrival() ? "the hour before" : "an hour"}`;
     fill(byId("advice"), best ? advice(best) : html("span.quiet", trouble || none));
     byId("day-chart").classList.toggle("empty", !hasTrip() || !canVary());
     const lasting = (state.mode === "route" && departures?.routes.filter(isLongFastest)) || [];
@@ -104,8 +105,9 @@ function betterTime(points) {
   const [point] = samples
     .filter(([, seconds]) => seconds <= least + AS_GOOD_S)
     .sort(([one], [other]) => Math.abs(one - chosen) - Math.abs(other - chosen));
-  const saved = point && valueAt(points, chosen) - point[1];
-  return saved >= WORTH_S ? { point, saved } : null;
+  if (!point || valueAt(points, chosen) - point[1] < WORTH_S) return null;
+  const saved = 60 * (Math.round(valueAt(points, chosen) / 60) - Math.round(point[1] / 60));
+  return { point, saved };
 }
 
 function valueAt(points, time) {

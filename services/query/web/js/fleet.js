@@ -51,7 +51,10 @@ export async function startFleet(network) {
     return { ...replica, replicas: [replica], feeds: [], updater: "none" };
   }
 
-  follow(() => [state.traffic], { load: () => get("v1/map"), show: ({ live }) => update({ live }) });
+  follow(() => [state.traffic], {
+    load: () => get("v1/map"),
+    show: ({ live }) => update({ live }),
+  });
   watch(
     () => [state.live],
     () => showBasis(network),
@@ -87,9 +90,14 @@ function showFleet({ replicas, feeds, traffic_age_s: age }, network) {
   const fresh = age < 60 ? "just now" : `${minutes(age)} ago`;
   const parts = [
     state.live && html("span", `Live traffic, updated ${fresh}`),
-    replicas.length > 1 && html(up < replicas.length ? "span.problem" : "span.servers", { title }, servers),
+    replicas.length > 1 &&
+      html(up < replicas.length ? "span.problem" : "span.servers", { title }, servers),
   ];
-  fill(byId("fleet"), labels(network, feeds), parts.filter(Boolean).map((one) => html("div.strip", one)));
+  fill(
+    byId("fleet"),
+    labels(network, feeds),
+    parts.filter(Boolean).map((one) => html("div.strip", one)),
+  );
 }
 
 function showBasis({ typical_traffic: origin }) {

@@ -4,8 +4,18 @@ import { ApiError, post } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 import { distance } from "./format.js";
 import { lonLat, pinOf } from "./map/markers.js";
-import { MOST_STOPS, askedTime, isArrival, places, rules, setPlaces } from "./state.js";
-import { state, stops, update, watch } from "./state.js";
+import {
+  MOST_STOPS,
+  askedTime,
+  isArrival,
+  places,
+  rules,
+  setPlaces,
+  state,
+  stops,
+  update,
+  watch,
+} from "./state.js";
 import { asDegrees, suggest } from "./suggestions.js";
 
 const FAR_M = 200; // from the road
@@ -18,11 +28,14 @@ export function startPlaces(source) {
   watch(
     () => [places().length],
     () => {
-      fill(list, places().map((_, at) => row(at, source)));
+      fill(
+        list,
+        places().map((_, at) => row(at, source)),
+      );
       byId("add-stop").disabled = state.via.length >= MOST_STOPS;
     },
   );
-  watch(() => [String(places()), state.route], label);
+  watch(() => [String(places()), state.ends], label);
   watch(
     () => [String(places())],
     () => {
@@ -38,32 +51,33 @@ export function startPlaces(source) {
   byId("order").addEventListener("click", orderStops);
 }
 
-/** The name of the route's place with this number: as it was chosen, or else its road's. */
-export function nameOf(at) {
-  const legs = state.route?.legs;
-  const step = at === 0 ? legs?.[0].steps?.at(0) : legs?.[at - 1]?.steps?.at(-1);
-  return chosenNames.get(places().filter(Boolean)[at]) ?? step?.name;
-}
+/** As it was chosen, or else its road's. */
+export const nameOf = (place) => chosenNames.get(place) ?? state.ends.get(place)?.name;
 
 function label() {
-  const legs = state.route?.legs ?? [];
-  const ends = [legs[0]?.from, ...legs.map((leg) => leg.to)];
-  let number = 0;
   places().forEach((place, at) => {
     const item = byId("places").children[at];
     const [field, note] = [item.querySelector("input"), item.querySelector(".problem")];
-    const [name, end] = place ? [nameOf(number), ends[number++]] : [];
+    const metres = state.ends.get(place)?.snap_distance_m;
     item.dataset.place = place;
-    if (!field.dataset.typing) field.value = name || (lonLat(place) ? asDegrees(lonLat(place)) : place);
-    if (document.activeElement === field && !field.dataset.typing) field.select();
-    note.textContent = end?.snap_distance_m > FAR_M ? `${distance(end.snap_distance_m)} from a road` : "";
+    note.textContent = metres > FAR_M ? `${distance(metres)} from a road` : "";
+    if (field.dataset.typing) return;
+    field.value = nameOf(place) || (lonLat(place) ? asDegrees(lonLat(place)) : place);
+    if (document.activeElement === field) field.select();
   });
 }
 
 function row(at, source) {
   const { kind, mark, name } = pinOf(at);
-  const placeholder = source.canSearch ? "A street, a place or coordinates" : "Coordinates or node:ID";
-  const field = html("input", { "aria-label": name, placeholder, autocomplete: "off", spellcheck: false });
+  const placeholder = source.canSearch
+    ? "A street, a place or coordinates"
+    : "Coordinates or node:ID";
+  const field = html("input", {
+    "aria-label": name,
+    placeholder,
+    autocomplete: "off",
+    spellcheck: false,
+  });
   const endTyping = () => {
     delete field.dataset.typing;
     label();
@@ -86,7 +100,8 @@ function row(at, source) {
     handle(at, html(`button.pin.${kind}`, { "aria-label": `Reorder: ${name}` }, mark)),
     field,
     html("span.problem"),
-    places().length > 2 && html("button.icon", { "aria-label": `Remove: ${name}`, onclick: remove }, "×"),
+    places().length > 2 &&
+      html("button.icon", { "aria-label": `Remove: ${name}`, onclick: remove }, "×"),
     suggestions,
   );
 }
@@ -94,8 +109,10 @@ function row(at, source) {
 /** Dragging the pin, or the arrow keys on it, move its place up or down the list. */
 function handle(at, pin) {
   const rows = () => [...byId("places").children];
-  const rowAt = ({ clientY }) => rows().findLastIndex((one, index) => index === 0 || one.getBoundingClientRect().top < clientY);
-  const aim = (target) => rows().forEach((one, index) => one.classList.toggle("target", index === target));
+  const rowAt = ({ clientY }) =>
+    rows().findLastIndex((one, index) => index === 0 || one.getBoundingClientRect().top < clientY);
+  const aim = (target) =>
+    rows().forEach((one, index) => one.classList.toggle("target", index === target));
 
   function moveTo(target) {
     if (target === at || !rows()[target]) return;
@@ -105,8 +122,14 @@ function handle(at, pin) {
 
   pin.title = "Drag to reorder, or use the arrow keys";
   pin.addEventListener("pointerdown", (event) => pin.setPointerCapture(event.pointerId));
-  pin.addEventListener("pointermove", (event) => pin.hasPointerCapture(event.pointerId) && aim(rowAt(event)));
-  pin.addEventListener("pointerup", (event) => pin.hasPointerCapture(event.pointerId) && moveTo(rowAt(event)));
+  pin.addEventListener(
+    "pointermove",
+    (event) => pin.hasPointerCapture(event.pointerId) && aim(rowAt(event)),
+  );
+  pin.addEventListener(
+    "pointerup",
+    (event) => pin.hasPointerCapture(event.pointerId) && moveTo(rowAt(event)),
+  );
   pin.addEventListener("lostpointercapture", () => aim(-1));
   pin.addEventListener("keydown", (event) => {
     const steps = { ArrowUp: -1, ArrowDown: 1 }[event.key];
@@ -135,6 +158,9 @@ async function orderStops() {
     note.textContent = optimal ? "No order is quicker." : "This is the quickest order found.";
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
-    note.textContent = error.message.replace(/stops\[(\d+)\]/gi, (_, at) => `Stop ${Number(at) + 1}`);
+    note.textContent = error.message.replace(
+      /stops\[(\d+)\]/gi,
+      (_, at) => `Stop ${Number(at) + 1}`,
+    );
   }
 }

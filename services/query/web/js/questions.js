@@ -44,7 +44,10 @@ function describeFastest({ routes, empty_roads_s: empty }, network) {
     stopped > 0 && `${minutes(stopped)} at stops`,
     delay >= NOTABLE_S && `${minutes(empty + stopped)} on empty roads`,
   );
-  const describe = (one) => [minutes(one.duration_s), joined(distance(one.distance_m), by(one, routes))];
+  const describe = (one) => [
+    minutes(one.duration_s),
+    joined(distance(one.distance_m), by(one, routes)),
+  ];
   const summary = [
     html("h2", html("span.figure", minutes(route.duration_s)), badge),
     html("p", facts),
@@ -58,7 +61,10 @@ function describeFastest({ routes, empty_roads_s: empty }, network) {
 /** The road on which it goes farthest beyond what the other routes do. */
 function by(route, routes) {
   const metres = (one, name) =>
-    (one.legs[0].steps ?? []).reduce((sum, step) => sum + (step.name === name) * step.distance_m, 0);
+    (one.legs[0].steps ?? []).reduce(
+      (sum, step) => sum + (step.name === name) * step.distance_m,
+      0,
+    );
   const others = routes.filter((one) => one !== route);
   const lead = (name) => metres(route, name) - Math.max(...others.map((one) => metres(one, name)));
   const names = (route.legs[0].steps ?? []).map((step) => step.name).filter(Boolean);

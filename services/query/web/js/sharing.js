@@ -3,7 +3,7 @@
 import { link } from "./address.js";
 import { byId, fill, html } from "./dom.js";
 import { nameOf } from "./places.js";
-import { state, watch } from "./state.js";
+import { places, state, watch } from "./state.js";
 
 const GPX = "http://www.topografix.com/GPX/1/1";
 
@@ -36,7 +36,7 @@ async function copyLink() {
   }
 }
 
-function gpx({ legs, geometry }) {
+function gpx({ geometry }) {
   const file = document.implementation.createDocument(GPX, "gpx");
   const add = (parent, tag, attributes = {}) => {
     const element = parent.appendChild(file.createElementNS(GPX, tag));
@@ -46,9 +46,10 @@ function gpx({ legs, geometry }) {
   const root = file.documentElement;
   root.setAttribute("version", "1.1");
   root.setAttribute("creator", "Tidepath");
-  [legs[0].from, ...legs.map((leg) => leg.to)].forEach(({ location: [lon, lat] }, at) => {
-    add(add(root, "wpt", { lat, lon }), "name").append(nameOf(at) || `${at}`);
-  });
+  for (const place of places().filter((one) => state.ends.has(one))) {
+    const [lon, lat] = state.ends.get(place).location;
+    add(add(root, "wpt", { lat, lon }), "name").append(nameOf(place) || place);
+  }
   const track = add(add(root, "trk"), "trkseg");
   for (const [lon, lat] of geometry.coordinates) add(track, "trkpt", { lat, lon });
   return `<?xml version="1.0" encoding="UTF-8"?>\n${new XMLSerializer().serializeToString(file)}\n`;

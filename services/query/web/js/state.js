@@ -29,6 +29,7 @@ export const state = {
   writable: false, // whether an updater is there
   live: false, // whether any live traffic is known
   route: null, // the one on the map
+  ends: new Map(), // by place: the road where that route has it, with `name`
   incidents: [],
 };
 

@@ -107,7 +107,8 @@ function readings(text, bounds) {
   const signed = (number, side) => Number(number.replace("−", "-")) * (/[SW]/i.test(side) ? -1 : 1);
   const pair = [signed(first, firstSide), signed(second, secondSide)];
   const [west, south, east, north] = bounds ?? [-180, -90, 180, 90];
-  const within = (value, low, high) => low - MARGIN_DEGREES < value && value < high + MARGIN_DEGREES;
+  const within = (value, low, high) =>
+    low - MARGIN_DEGREES < value && value < high + MARGIN_DEGREES;
   const both = [pair, pair.toReversed()];
   const told = /[NS]/i.test(firstSide) ? [both[1]] : firstSide ? [pair] : both;
   const onMap = told.filter(([lon, lat]) => within(lon, west, east) && within(lat, south, north));

@@ -62,8 +62,5 @@ function addMarker(map, at) {
 
 /** A place given as a node is known only once a route says where it is. */
 function positions() {
-  const legs = state.route?.legs ?? [];
-  const ends = [legs[0]?.from, ...legs.map((leg) => leg.to)];
-  const endOf = (place) => ends[places().filter(Boolean).indexOf(place)];
-  return places().map((place) => lonLat(place) ?? endOf(place)?.location ?? null);
+  return places().map((place) => lonLat(place) ?? state.ends.get(place)?.location ?? null);
 }

@@ -49,7 +49,10 @@ export function mapStyle(network, baseMap, time) {
   const bounds = [west - 0.01, south - 0.01, east + 0.01, north + 0.01];
   const tiled = (url) => ({ type: "vector", tiles: [url], bounds, maxzoom: LAST_TILE_ZOOM });
   const empty = { type: "geojson", data: { type: "FeatureCollection", features: [] } };
-  const drawn = ["areas", "hours", "others", "route", "slow", "ties", "road"].map((name) => [name, empty]);
+  const drawn = ["areas", "hours", "others", "route", "slow", "ties", "road"].map((name) => [
+    name,
+    empty,
+  ]);
   return {
     version: 8,
     sources: {
@@ -100,7 +103,15 @@ function sceneryLayers() {
 }
 
 function placeNameLayer() {
-  const byKind = (water, park, other) => ["match", ["get", "kind"], "water", water, "park", park, other];
+  const byKind = (water, park, other) => [
+    "match",
+    ["get", "kind"],
+    "water",
+    water,
+    "park",
+    park,
+    other,
+  ];
   return {
     id: "place-names",
     type: "symbol",
@@ -124,7 +135,9 @@ function placeNameLayer() {
 
 /** Green says that a main road flows freely, which only a network with traffic can know. */
 function roadLayers(knowsTraffic) {
-  const [mainEdge, main] = knowsTraffic ? ["main-edge", "free"].map(colour) : [colour("plain-edge"), "#fff"];
+  const [mainEdge, main] = knowsTraffic
+    ? ["main-edge", "free"].map(colour)
+    : [colour("plain-edge"), "#fff"];
   const edge = ["case", isOneOf("class", MAIN), mainEdge, colour("edge")];
   const surface = ["case", isOneOf("class", MAIN), main, "#fff"];
   return [

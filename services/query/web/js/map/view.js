@@ -82,16 +82,17 @@ class View {
   showAnswer({ route, routes = [], areas = [] }) {
     const ranked = (one, at) => one !== route && { ...one.geometry, rank: `${at + 1}` };
     const asLine = (stretch) => ({ type: "LineString", ...stretch });
-    const ties = route ? tiesOf(route) : [];
     this.#draw("route", [route?.geometry]);
     this.#draw("others", routes.map(ranked));
     this.#draw("slow", route?.slow?.map(asLine) ?? []);
-    this.#draw("ties", ties);
+    this.#draw("ties", ties());
     this.#draw(
       "areas",
       areas.map((area) => area.geometry),
     );
-    const points = [...[...routes, ...areas].map((one) => one.geometry), ...ties].flatMap(positions);
+    const points = [...[...routes, ...areas].map((one) => one.geometry), ...ties()].flatMap(
+      positions,
+    );
     if (points.length > 0 && this.#framed !== framing()) this.#frame(points);
   }
 
@@ -176,11 +177,13 @@ function asFeature({ type, coordinates, ...properties }) {
 }
 
 /** A line from each pin to the point of the road that stands for it. */
-function tiesOf({ legs }) {
-  const pins = places().filter(Boolean).map(lonLat);
-  return [legs[0].from, ...legs.map((leg) => leg.to)].map(
-    ({ location }, at) => location && pins[at] && { type: "LineString", coordinates: [pins[at], location] },
-  );
+function ties() {
+  return [...state.ends]
+    .filter(([place]) => lonLat(place))
+    .map(([place, { location }]) => ({
+      type: "LineString",
+      coordinates: [lonLat(place), location],
+    }));
 }
 
 function positions(geometry) {

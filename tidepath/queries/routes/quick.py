@@ -1,0 +1,115 @@
+"""Searches and times many ordinary trips in one compiled call, which other threads run beside.
+
+A trip that needs more than one search is left to `fastest_path`: one with no route, a wait, time
+to spare, or a path that takes longer than the shortcuts promised.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tidepath.compiled.arrays import F32, F64, I32, I64, offsets
+from tidepath.compiled.jit import loop
+from tidepath.core.live import Traffic
+from tidepath.network.location import Location
+from tidepath.search.costs import AGREEMENT_S, ARRIVAL_SLACK_S
+from tidepath.search.fastest.single import Setup, find, setup_for
+from tidepath.search.path import DRIVEN, Driven, departure_for, drive_links, list_links
+from tidepath.search.space import Space
+
+_MOST_LINKS = 1 << 16
+_SPARE_S = 0.5
+
+
+class _Anchors(NamedTuple):
+    """Those of trip `t` are `first[t]:first[t + 1]`."""
+
+    first: I64
+    link: I32
+    share: F64
+
+
+def is_ordinary(traffic: Traffic, origin: Location, destination: Location) -> bool:
+    is_one_place = origin.node == destination.node >= 0
+    return not is_one_place and origin.leave_state < 0 and destination.reach_state < 0
+
+
+def quick_times(
+    traffic: Traffic,
+    space: Space,
+    trips: Sequence[tuple[Location, Location]],
+    times: F64,
+    backward: bool,
+    k: float,
+) -> F64:
+    """Rows of departure, arrival, metres and free-flow seconds; NaN for a trip that is left."""
+    leaving = _packed([(one.leave_link, one.leave_share) for one, _ in trips])
+    reaching = _packed([(one.reach_link, one.reach_share) for _, one in trips])
+    setup, length_m = setup_for(traffic, "tdcalt", backward), traffic.network.roads.link_length_m
+    driven, out = np.empty(_MOST_LINKS, DRIVEN), np.full((len(trips), 4), np.nan)
+    _answer(setup, space, leaving, reaching, times, k, length_m, driven, out)
+    if len(length_m) == 0:
+        out[:, 2] = np.nan
+    return out
+
+
+def _packed(anchors: list[tuple[I32, F64]]) -> _Anchors:
+    links, shares = zip(*anchors, strict=True)
+    first = offsets(np.array(list(map(len, links))))
+    return _Anchors(first, np.concatenate(links), np.concatenate(shares))
+
+
+@loop
+def _answer(
+    setup: Setup,
+    space: Space,
+    leaving: _Anchors,
+    reaching: _Anchors,
+    times: F64,
+    k: float,
+    length_m: F32,
+    scratch: Driven,
+    out: F64,
+) -> None:
+    costs = setup.costs
+    for trip in range(len(times)):
+        time = times[trip]
+        leave = slice(leaving.first[trip], leaving.first[trip + 1])
+        reach = slice(reaching.first[trip], reaching.first[trip + 1])
+        promised, label, _, first, count, last = find(
+            setup,
+            space,
+            leaving.link[leave],
+            leaving.share[leave],
+            reaching.link[reach],
+            reaching.share[reach],
+            -1,
+            -1,
+            -time - ARRIVAL_SLACK_S if costs.backward else time,
+            k,
+            False,
+        )
+        if label == np.inf or label > promised + AGREEMENT_S or count + 2 > len(scratch):
+            continue
+        moves = space.path[:count]
+        if costs.backward:
+            first, last = last, first
+            for at in range(count // 2):
+                moves[at], moves[count - 1 - at] = moves[count - 1 - at], moves[at]
+        start = space.virtual_arcs[max(first, 0) : first + 1]
+        end = space.virtual_arcs[max(last, 0) : last + 1]
+        driven = scratch[: list_links(costs.moves, start, moves, end, scratch)]
+        depart_s = departure_for(costs.conditions, driven, time) if costs.backward else time
+        arrive_s, wait_s, free_flow_s, metres = drive_links(
+            costs.conditions, setup.link_floor_s, length_m, driven, depart_s
+        )
+        if wait_s > 0 or not math.isfinite(arrive_s + metres):
+            continue
+        if not costs.backward or arrive_s > time - _SPARE_S:
+            out[trip, 0], out[trip, 1] = (
+                depart_s,
+                min(arrive_s, time) if costs.backward else arrive_s,
+            )
+            out[trip, 2], out[trip, 3] = metres, free_flow_s
