@@ -147,7 +147,7 @@ def test_the_slider_and_the_chart_change_the_route_and_the_colours(platform, vis
     page.reload()
     expect_route(page, route(platform, arrive_by=f"{DAY}T12:00"))
     page.get_by_label("Leave at").check()
-    expect(page.locator("#advice")).to_have_text("No better time within an hour")
+    expect(page.locator("#advice")).to_have_text("Little to gain within an hour")
     page.locator("#clock").fill("5.30 pm")
     page.keyboard.press("Enter")
     expect(page.locator("#clock")).to_have_value("17:30")

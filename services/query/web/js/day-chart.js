@@ -20,10 +20,10 @@ export function startDayChart(network, map) {
   const hasTrip = () =>
     state.mode !== "reach" && state.from !== "" && state.to !== "" && stops().length === 0;
   const canVary = () => network.typical_traffic !== "free_flow" || state.live;
-  let [departures, trouble] = [null, ""];
+  let [departures, trouble, hasFailed] = [null, "", false];
 
-  function show(loaded, problem = "") {
-    [departures, trouble] = [loaded, problem];
+  function show(loaded, problem) {
+    [departures, trouble, hasFailed] = [loaded, problem, problem !== undefined];
     draw();
   }
 
@@ -40,9 +40,9 @@ export function startDayChart(network, map) {
       cursor: chosenTime(),
     });
     const none =
-      departures && `No better time within ${isArrival() ? "the hour before" : "an hour"}`;
+      departures && `Little to gain within ${isArrival() ? "the hour before" : "an hour"}`;
     fill(byId("advice"), best ? advice(best) : html("span.quiet", trouble || none));
-    byId("day-chart").classList.toggle("empty", !hasTrip() || !canVary());
+    byId("day-chart").classList.toggle("empty", !hasTrip() || !canVary() || hasFailed);
     const lasting = (state.mode === "route" && departures?.routes.filter(isLongFastest)) || [];
     map.showOtherHours(lasting.length > 1 ? lasting : null);
   }
@@ -105,9 +105,9 @@ function betterTime(points) {
   const [point] = samples
     .filter(([, seconds]) => seconds <= least + AS_GOOD_S)
     .sort(([one], [other]) => Math.abs(one - chosen) - Math.abs(other - chosen));
-  if (!point || valueAt(points, chosen) - point[1] < WORTH_S) return null;
+  if (!point || valueAt(points, chosen) - least < WORTH_S) return null;
   const saved = 60 * (Math.round(valueAt(points, chosen) / 60) - Math.round(point[1] / 60));
-  return { point, saved };
+  return saved > 0 ? { point, saved } : null;
 }
 
 function valueAt(points, time) {

@@ -101,7 +101,7 @@ function showFleet({ replicas, feeds, traffic_age_s: age }, network) {
 }
 
 function showBasis({ typical_traffic: origin }) {
-  const live = state.live ? "live reports, and else on " : "";
+  const live = state.live ? "live reports and " : "";
   byId("basis").textContent = `Times rest on ${live}${BASIS[origin]}.`;
   byId("legend").hidden = byId("map").hidden || (origin === "free_flow" && !state.live);
   byId("legend").querySelector(".free").hidden = origin === "free_flow";

@@ -96,8 +96,8 @@ function askRobust(network) {
 
 function describeRobust([route, fastest]) {
   const isFastest = String(route.nodes) === String(fastest.nodes);
-  const range = `${minutes(route.best_case_s)} at best, ${minutes(route.worst_case_s)} at worst`;
-  const loss = minutes(Math.max(60, 60 * Math.ceil(route.regret_s / 60)));
+  const range = `${minutes(route.best_case_s)} at best, ${atMost(route.worst_case_s)} at worst`;
+  const loss = atMost(route.regret_s);
   const promise = `However the traffic turns out, no other route should beat it by more than ${loss}.`;
   const contrast = isFastest
     ? "It is also the fastest."
@@ -110,6 +110,8 @@ function describeRobust([route, fastest]) {
   ];
   return { route, routes: isFastest ? [route] : [route, fastest], summary };
 }
+
+const atMost = (seconds) => minutes(60 * Math.max(1, Math.ceil(seconds / 60)));
 
 const unproven = () => html("span.tag.late", "Best found so far");
 
@@ -141,7 +143,7 @@ function describeChances(route) {
   const onTime = chance !== null && `${Math.floor(100 * chance + 1e-6)}% on time`;
   return [
     joined(minutes(route.expected_s), onTime),
-    joined(distance(route.distance_m), late && `19 days in 20 within ${minutes(late.duration_s)}`),
+    joined(distance(route.distance_m), late && `19 days in 20 within ${atMost(late.duration_s)}`),
   ];
 }
 

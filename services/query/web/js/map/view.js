@@ -9,6 +9,7 @@ import { mapStyle } from "./style.js";
 import { keepTrafficFresh } from "./tiles.js";
 
 const TURN_ZOOM = 16;
+const OFFERS_PX = 130; // half the width of the buttons that a click opens
 const OPENSTREETMAP = "https://www.openstreetmap.org/copyright";
 
 /** Where no map can be drawn, the page says why and the panels work without one. */
@@ -147,7 +148,7 @@ class View {
     const bounds = points.reduce((box, point) => box.extend(point), new maplibre.LngLatBounds());
     const { clientWidth: width, clientHeight: height } = map.getContainer();
     map.fitBounds(bounds, {
-      padding: Math.min(width, height) / 5.5,
+      padding: Math.min(width, height) / 4.2,
       maxZoom: TURN_ZOOM,
       animate: !isFirst,
     });
@@ -160,7 +161,7 @@ class View {
     const [stage, panel] = ["stage", "road"].map((id) => byId(id).getBoundingClientRect());
     const free = panel.left > stage.left ? panel.left - stage.left : stage.width;
     const { x, y } = this.#map.project(coordinates[coordinates.length >> 1]);
-    const right = y < panel.bottom - stage.top ? free : stage.width;
+    const right = y < panel.bottom - stage.top ? free - OFFERS_PX : stage.width;
     const isSeen = x > 0 && x < right && y > 0 && y < stage.height;
     if (!isSeen) this.#map.panBy([x - free / 2, y - stage.height / 2]);
   }
