@@ -1,13 +1,15 @@
 """Whatever a parser is given, it gives a result or raises a `TidepathError`."""
 
+import io
 import re
 from base64 import b64decode, b64encode
 from contextlib import suppress
-from datetime import UTC
+from datetime import UTC, date
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import openlr
+import pandas
 import pytest
 from tidepath.services.query.osrm.query import parse_query
 
@@ -25,6 +27,7 @@ from tidepath.readers.profiles.files import with_profiles
 from tidepath.readers.profiles.history import History, HistoryOptions
 from tidepath.readers.profiles.holiday_dates import holiday_dates
 from tidepath.readers.traces import read_traces
+from tidepath.readers.trip_table import read_trips
 from tidepath.router import Router
 from tidepath.studies.assignment.hourly import read_shares
 from tidepath.studies.assignment.trips import read_place_trips
@@ -74,7 +77,7 @@ def town(city):
 
 def survives(read, sample, damage=damaged_file, cases=15):
     """The sample itself must be read, so that its damaged forms get past the first check."""
-    read(sample := sample.encode())
+    read(sample := sample.encode() if isinstance(sample, str) else sample)
     for chance in chances(cases):
         data = damage(sample, chance)
         try:
@@ -168,6 +171,15 @@ FILES = {
         "from_node,to_node,delay_s,centre_s,sigma_s\n1,2,300,28800,900\n",
     ),
     "places": (lambda path, _: read_places(path, PLAIN), "name\tlon\tlat\nDepot\t13.4\t52.5\n"),
+    "GeoJSON points": (
+        lambda path, _: read_places(path, PLAIN),
+        '{"type": "FeatureCollection", "features": [{"properties": {"name": "Depot"},\n'
+        '"geometry": {"type": "Point", "coordinates": [13.4, 52.5]}}]}',
+    ),
+    "trips to route": (
+        lambda path, _: read_trips(path, PLAIN, ROME, date(2026, 5, 4)),
+        "id,from_lon,from_lat,to_node,arrive_by\na,13.4,52.5,6,08:00\nb,13.401,52.5,4,\n",
+    ),
     "holidays": (lambda path, _: holiday_dates([str(path)], PLAIN), "2026-12-25\n2026-12-26\n"),
     "trace": (
         lambda path, _: read_traces(path, ROME, PLAIN),
@@ -203,6 +215,12 @@ FILES = {
 def test_files(kind, town, tmp_path):
     read, sample = FILES[kind]
     survives(lambda data: read(saved(tmp_path / "input", data), town.router), sample)
+
+
+@pytest.mark.parametrize("writer", ["to_excel", "to_parquet"])
+def test_workbooks_and_parquet(writer, tmp_path):
+    getattr(pandas.DataFrame({"lon": [13.4], "lat": [52.5]}), writer)(sample := io.BytesIO())
+    survives(lambda data: read_places(saved(tmp_path / "input", data), PLAIN), sample.getvalue())
 
 
 FEEDS = {

@@ -21,6 +21,7 @@ import tidepath
 from tests.live import NOW
 from tests.released.interface import RECORD, breaks, describe
 from tidepath.core.storage import FILE_NAME, FORMAT_VERSION
+from tidepath.gazetteer import store as gazetteer
 from tidepath.traffic.log import store as log
 
 HERE = Path(__file__).parent
@@ -40,6 +41,17 @@ def stored_router(folder, version):
     sample = HERE / f"network-{version}.xz"
     (folder / FILE_NAME).write_bytes(lzma.decompress(sample.read_bytes()))
     return tidepath.load(folder)
+
+
+@pytest.mark.parametrize("version", range(1, gazetteer.FORMAT_VERSION + 1))
+def test_a_stored_gazetteer_is_searched_and_drawn(version, tmp_path):
+    """In it, A to B is Mühlenweg, and D is the village of Altdorf."""
+    sample = lzma.decompress((HERE / f"gazetteer-{version}.xz").read_bytes())
+    (tmp_path / gazetteer.FILE_NAME).write_bytes(sample)
+    router = stored_router(tmp_path, FORMAT_VERSION)
+    [found] = router.search("muhlnweg", near=(13.4, 52.5))
+    assert (found.name, found.town, round(found.distance_m)) == ("Mühlenweg", "Altdorf", 50)
+    assert b"Altdorf" in router.scenery_tile(12, 2200, 1343)
 
 
 def check_the_town(router):

@@ -14,28 +14,6 @@ Place = str | int | Sequence[float] | Location
 
 FAR_M = 500  # from the nearest road: such a place is likely to be a mistake
 
-# The columns of a table of trips, and their other names.
-TRIP_COLUMNS = (
-    *(f"{end}_{part}" for end in ("from", "to") for part in ("lon", "lat", "node")),
-    *("depart_at", "arrive_by"),
-)
-TRIP_ALIASES = {
-    f"{end}_{axis}": [
-        spelling
-        for word in words.split()
-        for name in names.split()
-        for spelling in (f"{word}_{name}", f"{name}_{word}")
-    ]
-    for end, words in (
-        ("from", "from origin start pickup"),
-        ("to", "to destination dest end dropoff"),
-    )
-    for axis, names in (("lon", "lon lng long longitude x"), ("lat", "lat latitude y"))
-} | {
-    "depart_at": ["departure", "departure_time", "depart", "start_time", "leave_at"],
-    "arrive_by": ["deadline"],
-}
-
 _NODE = re.compile(r"node:\s*([+-]?\d{1,30})", re.ASCII | re.IGNORECASE)
 
 

@@ -1,7 +1,6 @@
 """Reads logs of driven trips: two ends, a start, and an end or a duration."""
 
 from datetime import tzinfo
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,35 +21,6 @@ ENDS = ("from_lon", "from_lat", "to_lon", "to_lat")
 _DURATIONS = {"travel_time_s": 1.0, "duration_min": 60.0}
 _DISTANCES = {"length_m": 1.0, "distance_km": 1000.0, "distance_miles": 1000 * KMH_PER_MPH}
 COLUMNS = (*ENDS, "depart_at", "arrive_at", *_DURATIONS, *_DISTANCES, "date")
-
-_FROM = "from pickup origin start source departure depart begin orig src o pu started departed"
-_TO = "to dropoff destination end target arrival arrive finish dest dst d do drop ended arrived"
-_LON, _LAT = "lon longitude lng long x", "lat latitude y"
-_TIME = "at time datetime timestamp ts time_utc datetime_utc timestamp_utc time_local"
-
-
-def _spellings(*parts: str) -> list[str]:
-    """Every choice of one word from each part. A dash is no word."""
-    return ["_".join(words) for words in product(*map(str.split, parts))]
-
-
-def _coordinate(end: str, axis: str) -> list[str]:
-    return _spellings(end, "- location centroid station", axis) + _spellings(axis, end)
-
-
-ALIASES = {
-    "from_lon": _coordinate(_FROM, _LON),
-    "from_lat": _coordinate(_FROM, _LAT),
-    "to_lon": _coordinate(_TO, _LON),
-    "to_lat": _coordinate(_TO, _LAT),
-    "depart_at": [*_spellings("- trip tpep lpep", _FROM, f"{_TIME} - date"), "time", "timestamp"],
-    "arrive_at": _spellings("- trip tpep lpep", _TO, f"{_TIME} - date"),
-    "travel_time_s": _spellings("- trip", "duration time time_in -", "s sec secs seconds"),
-    "duration_min": _spellings("- trip", "duration travel_time -", "min mins minutes"),
-    "length_m": _spellings("trip driven -", "distance -", "m metres meters"),
-    "distance_km": _spellings("- trip driven", "distance length -", "km kilometres kilometers"),
-    "distance_miles": _spellings("- trip driven", "distance length -", "miles mi"),
-}
 
 
 def is_trip_log(table: Header) -> bool:

@@ -9,11 +9,11 @@ import numpy as np
 
 from tidepath.compiled.arrays import F64
 from tidepath.errors import FileError
-from tidepath.network.places import TRIP_ALIASES, TRIP_COLUMNS
 from tidepath.tables.cells import as_western, parse_id
 from tidepath.tables.options import TableOptions
 from tidepath.tables.reader import Rows, Table, open_table
 from tidepath.tables.streams import Source
+from tidepath.tables.trip_columns import TRIP_ALIASES, TRIP_COLUMNS
 
 TIMED_COLUMNS = ("from_node", "to_node", "depart_s")
 

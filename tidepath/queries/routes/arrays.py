@@ -1,5 +1,4 @@
-"""Reads the places and times of many trips from arrays, frames and shapes, importing neither
-pandas nor shapely unless the caller has."""
+"""Reads the places and times of many trips from arrays, frames and shapes."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -13,9 +12,10 @@ import numpy as np
 from tidepath.compiled.arrays import F64, Bools
 from tidepath.errors import BadPlaceError, InputError, TidepathError
 from tidepath.network.location import Location
-from tidepath.network.places import TRIP_ALIASES, TRIP_COLUMNS, parse_place
+from tidepath.network.places import parse_place
 from tidepath.tables.columns import Vocabulary
 from tidepath.tables.options import TableOptions
+from tidepath.tables.trip_columns import TRIP_ALIASES, TRIP_COLUMNS
 from tidepath.tables.typed import lonlat_of
 from tidepath.times import LATEST_S, parse_time
 

@@ -19,6 +19,7 @@ from tidepath.readers.traces import FixTable
 from tidepath.readers.trip_logs import TRIP, Trips
 from tidepath.tables.reader import Header, Rows, TableOptions, open_table
 from tidepath.tables.streams import open_text
+from tidepath.tables.trip_columns import LOG_ALIASES
 from tidepath.traffic.history.trips.traces import FASTEST_M_S, Traces, by_vehicle, cut_into_trips
 
 REASONS = {
@@ -69,7 +70,7 @@ class FleetLog:
         for path in self._paths:
             progress(f"Reading {path.name}")
             if self._is_trip_log(path):
-                chunks = self._chunks(path, trip_logs.COLUMNS, trip_logs.ALIASES)
+                chunks = self._chunks(path, trip_logs.COLUMNS, LOG_ALIASES)
                 parts += [self._plausible(trip_logs.trips_in(rows, self._zone)) for rows in chunks]
                 continue
             for fixes in by_vehicle(self._fixes(path)):
@@ -136,7 +137,7 @@ class FleetLog:
         if self._is_gpx(path):
             return False
         columns, options = (*trip_logs.COLUMNS, *traces.COLUMNS), self._options.table
-        with open_table(path, (), columns, aliases=trip_logs.ALIASES, options=options) as table:
+        with open_table(path, (), columns, aliases=LOG_ALIASES, options=options) as table:
             if not (trip_logs.is_trip_log(table) or table.has("lon")):
                 table.one_of("from_lon", "lon")
             return trip_logs.is_trip_log(table)
