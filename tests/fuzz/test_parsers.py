@@ -220,7 +220,8 @@ def test_files(kind, town, tmp_path):
 @pytest.mark.parametrize("writer", ["to_excel", "to_parquet"])
 def test_workbooks_and_parquet(writer, tmp_path):
     getattr(pandas.DataFrame({"lon": [13.4], "lat": [52.5]}), writer)(sample := io.BytesIO())
-    survives(lambda data: read_places(saved(tmp_path / "input", data), PLAIN), sample.getvalue())
+    path = tmp_path / "input"
+    survives(lambda data: read_places(saved(path, data), PLAIN), sample.getvalue(), damaged)
 
 
 FEEDS = {
