@@ -52,7 +52,7 @@ class Reader:
         (folder / ".tidepath").symlink_to(platform.state)
         settings = f'fail-with-body\nnoproxy "*"\nconnect-to "::127.0.0.1:{platform.port}"\n'
         (folder / ".curlrc").write_text(settings)
-        self.folder = folder
+        self.folder, self.url = folder, platform.url
         self.variables = {"PATH": os.defpath, "CURL_HOME": str(folder), "HOME": str(Path.home())}
         self.variables |= {
             name: os.environ[name] for name in ["TIDEPATH_CACHE"] if name in os.environ
@@ -95,6 +95,7 @@ def test_the_readme_shows_the_true_answer(reader):
 )
 def test_the_examples_run_in_order(page, reader, cli, monkeypatch):
     monkeypatch.chdir(reader.folder)
+    monkeypatch.setenv("TIDEPATH_URL", reader.url)
     reader.variables, names = reader.at_start, {}
     for language, text in blocks(page, "python" if page == README else "sh|python"):
         if language == "python":
@@ -123,6 +124,16 @@ def test_the_make_targets_that_the_manual_names_exist():
     targets = set(re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
     text = "".join(page.read_text() for page in PAGES)
     assert {"run", "test"} <= set(re.findall(r"(?:`|\n)make ([\w-]+)", text)) <= targets
+
+
+def test_each_fault_in_the_manual_names_tests_that_exist():
+    sources = "".join(file.read_text() for file in (ROOT / "tests").rglob("test_*.py"))
+    tests = " ".join(re.findall(r"^def (test_\w+)", sources, re.MULTILINE))
+    rows = re.findall(
+        r"^\| (?!Fault |---).* \| (.*) \|$", (ROOT / "docs/faults.md").read_text(), re.M
+    )
+    assert rows
+    assert [name for row in rows for name in row.split(", ") if name.strip("`") not in tests] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

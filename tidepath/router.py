@@ -15,7 +15,7 @@ from tidepath.core.network import Network
 from tidepath.core.storage import open_network
 from tidepath.errors import BadPlaceError, InputError, NotFoundError
 from tidepath.gazetteer.search import SearchResult, search
-from tidepath.gazetteer.store import Gazetteer, gazetteer_beside
+from tidepath.gazetteer.store import gazetteer_beside
 from tidepath.network.location import Location
 from tidepath.network.places import Place, locate_place, place_key
 from tidepath.network.snapping import DEFAULT_BEARING_RANGE, DEFAULT_RADIUS_M, Role, Snapper
@@ -26,15 +26,17 @@ from tidepath.queries.links import LinkReport, describe_link
 from tidepath.queries.matching.matcher import DEFAULT_ACCURACY_M
 from tidepath.queries.matching.traces import Match, match_trace, trace_fixes
 from tidepath.queries.matrix import Matrix, MatrixQuery, check_size, locate_stops
+from tidepath.queries.routes.guaranteed import route_in_region
 from tidepath.queries.routes.route import Route
 from tidepath.queries.routes.trips import (
+    RouteAlgorithm,
     check_search,
     plan_or_stay_on_island,
     plan_trip,
     stop_times,
 )
 from tidepath.queries.tiles.layers import Tiles
-from tidepath.search.fastest import Algorithm
+from tidepath.search.regions.storage import open_regions
 from tidepath.search.space import Spaces
 from tidepath.times import Time, parse_time, parse_trip_time
 
@@ -56,15 +58,16 @@ if TYPE_CHECKING:
 def load(folder: Path | str) -> "Router":
     """Open a network made by `tidepath build`."""
     folder = Path(folder).expanduser()
-    return Router(open_network(folder), gazetteer_beside(folder))
+    return Router(open_network(folder), folder.absolute())
 
 
 class Router:
     """Answers queries on one network. Any number of threads may use it, during updates too."""
 
-    def __init__(self, network: Network, gazetteer: Gazetteer | None = None) -> None:
+    def __init__(self, network: Network, folder: Path | None = None) -> None:
         self.network = network
-        self.gazetteer = gazetteer
+        self.folder = folder  # where its guarantee regions may lie
+        self.gazetteer = gazetteer_beside(folder) if folder else None
         self.snapper = Snapper(network.roads, network.turns)
         self.spaces = Spaces(network)
         self.typical = typical_traffic(network)
@@ -103,7 +106,7 @@ class Router:
         stop_s: float | Sequence[float] = (),
         depart_at: Time | None = None,
         arrive_by: Time | None = None,
-        algorithm: Algorithm = "tdcalt",
+        algorithm: RouteAlgorithm = "tdcalt",
         k: float = 1.0,
         from_bearing: float | None = None,
         to_bearing: float | None = None,
@@ -131,6 +134,9 @@ class Router:
             return [start, *stops, start if is_round_trip and not stops else end]
 
         def plan(places: list[Location]) -> Route:
+            if algorithm == "regions":
+                regions = open_regions(self.folder, self.network.build_id)
+                return route_in_region(self.traffic, regions, places, time, backward, k)
             with self.spaces.borrowed() as space:
                 return plan_trip(
                     self.traffic,

@@ -10,6 +10,7 @@ import typer
 from tidepath.cli import (
     assign,
     audit,
+    backup,
     build,
     departures,
     feed,
@@ -21,6 +22,7 @@ from tidepath.cli import (
     monitor,
     planning,
     query,
+    regions,
     route,
     tour,
     up,
@@ -44,12 +46,15 @@ app.command()(match.match)
 app.command(cls=ServiceCommand)(query.query)
 app.command(cls=ServiceCommand)(updater.updater)
 app.command(cls=ServiceCommand)(monitor.monitor)
+app.command("export", cls=ServiceCommand)(backup.export_traffic)
+app.command("import", cls=ServiceCommand)(backup.import_traffic)
 app.command()(feed.feed)
 app.command()(learn.learn)
 app.command()(learn.evaluate)
 app.command()(fit.fit)
 app.command()(assign.assign)
 app.command()(audit.audit)
+app.command()(regions.regions)
 app.command()(up.warm_up)
 app.command(cls=ServiceCommand)(up.nginx_config)
 

@@ -12,6 +12,7 @@ from tidepath.queries.routes.route import to_json
 from tidepath.router import Router
 
 from ..api.endpoints import engine_of, jobs_of
+from ..api.fast_path import RawRoute
 from .errors import OsrmError, error_body
 from .match import match
 from .nearest import nearest
@@ -48,7 +49,9 @@ async def _serve(request: Request) -> Response:
             raise OsrmError("InvalidUrl", "Use GET; /v1/route and /v1/matrix take a POST.")
         query, engine = parse_query(_url(request)), engine_of(request)
         router, lane = engine.router, engine.long if _is_long(query) else engine.short
-        return await jobs_of(request).run(request, lane, lambda: _answer(router, query))
+        return await jobs_of(request).run(
+            request, lane, lambda: _answer(router, query), _kind(query)
+        )
     except UnavailableError as error:
         return Response(to_json(error_body(error)), 503, _CORS | {"Retry-After": "1"}, _MEDIA_TYPE)
     except TidepathError as error:
@@ -67,6 +70,11 @@ def _is_long(query: Query) -> bool:
     is_large = cells > _MOST_SHORT_POINTS**2
     has_alternatives = query.alternatives > 0 and count == 2
     return is_large or query.service in ("match", "trip") or has_alternatives
+
+
+def _kind(query: Query) -> str:
+    """Queries of a kind take about as long."""
+    return f"{query.service} {len(query.coordinates) > 2} {query.steps}"
 
 
 def _answer(router: Router, query: Query) -> Response:
@@ -108,6 +116,7 @@ for _service in _SERVICES:
     routes.add_api_route(
         f"/{_service}/v1/{{profile}}/{{coordinates}}",
         _serve,
+        route_class_override=RawRoute,
         name=f"OSRM {_service}",
         operation_id=f"osrm_{_service}",
         openapi_extra=_documentation(_service),
