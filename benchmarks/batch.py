@@ -1,7 +1,7 @@
 """`Router.routes` against its searches alone: `python -m benchmarks.batch NETWORK`.
 
 The pairs are random points beside the roads. The searches are timed on one thread, between places
-that are already snapped. The two take turns, a thousand pairs at a time.
+that are already snapped. The two take turns, five times.
 """
 
 import argparse
@@ -19,14 +19,14 @@ MONDAY_S = 1_803_859_200
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("network")
-    parser.add_argument("--thousands", type=int, default=10)
+    parser.add_argument("--pairs", type=int, default=10_000)
     options = parser.parse_args()
     router, random = tidepath.load(options.network), np.random.default_rng(0)
     spent_s = []
-    for _ in range(1 + options.thousands):
-        points = random.choice(router.network.roads.node_lonlat, (2, 1000))
+    for count in [500] + [options.pairs] * 5:
+        points = random.choice(router.network.roads.node_lonlat, (2, count))
         origins, destinations = points + random.normal(0, 2e-4, points.shape)
-        times = MONDAY_S + random.uniform(0, 86_400, 1000)
+        times = MONDAY_S + random.uniform(0, 86_400, count)
         trips = [
             (router.locate(origin, "origin"), router.locate(destination, "destination"), at)
             for origin, destination, at in zip(origins, destinations, times.tolist(), strict=True)
@@ -39,7 +39,7 @@ def main() -> None:
         router.routes(origins, destinations, depart_at=times)
         wall_s = time.perf_counter() - by_clock
         spent_s.append((searched - began, time.process_time() - searched, wall_s))
-    alone_s, processor_s, wall_s = np.sum(spent_s[1:], axis=0)  # the first loads the kernels
+    alone_s, processor_s, wall_s = np.mean(spent_s[1:], axis=0)  # the first loads the kernels
     print(f"Searches alone  {alone_s:.2f} s")
     print(f"Processor time  {processor_s:.2f} s, {processor_s / alone_s:.2f} times as much")
     share = wall_s * core_count() / alone_s

@@ -178,10 +178,10 @@ class Router:
         still, zone = copy(self), self.network.calendar.zone  # the copy sees no later traffic
         trips = read_trips(origins, destinations, depart_at, arrive_by, zone)
         route = partial(still.route, **options)
-        locate = partial(self.locate, radius_m=options.get("radius_m", DEFAULT_RADIUS_M))
         is_plain = algorithm == "tdcalt" and options.keys() <= {"algorithm", "k", "radius_m"}
-        quickly = locate if is_plain else None
-        return Batch(trips, still.traffic, self.spaces, route, quickly, float(k), geometry).answer()
+        limits = float(k), options.get("radius_m", DEFAULT_RADIUS_M)
+        parts = still.traffic, self.snapper, self.spaces
+        return Batch(trips, *parts, route, *limits, geometry, is_plain).answer()
 
     def matrix(
         self,

@@ -44,7 +44,7 @@ CUT_OFF_MARGIN_M = 1_000.0
 
 Role = Literal["stop", "origin", "destination", "island"]
 
-_ROLE_MARKS = {
+ROLE_MARKS = {
     "stop": LEADS_TO_MAIN | REACHED_FROM_MAIN,
     "origin": LEADS_TO_MAIN,
     "destination": REACHED_FROM_MAIN,
@@ -54,7 +54,7 @@ _ROLE_MARKS = {
 _PUBLIC, _STREET, _TUNNEL = 4, 8, 16
 _STREET_MARGIN_M = 25.0  # at most this much farther away, a street is about as near
 _ON_THE_LINE_M = 0.1
-_LINKS_AT_A_POINT = 4  # two two-way roads drawn over each other
+LINKS_AT_A_POINT = 4  # two two-way roads drawn over each other
 _ROWS_AT_A_TIME = 1 << 16
 
 
@@ -112,8 +112,8 @@ class Snapper:
         bearing, an end of a trip prefers a street to a tunnel, bridge or motorway about as near.
         """
         ask = self._ask(lon, lat, bearing, bearing_range, radius_m)
-        links, shares, node, lonlat, distance_m = _locate(
-            self._index(), ask, _ROLE_MARKS[role], role != "stop"
+        links, shares, node, lonlat, distance_m = locate_point(
+            self.tree(), ask, ROLE_MARKS[role], role != "stop"
         )
         if len(links) == 0:
             raise self._off_network(lon, lat, bearing, bearing_range, radius_m)
@@ -180,7 +180,7 @@ class Snapper:
             rows[:, BEARING].copy(),
         )
 
-    def _index(self) -> SegmentTree:
+    def tree(self) -> SegmentTree:
         if self._tree is None:
             with self._lock:
                 if self._tree is None:
@@ -189,12 +189,12 @@ class Snapper:
 
     def _find(self, ask: F64, count: int) -> list[list[float]]:
         found, stack = np.empty((count, COLUMNS)), np.empty(STACK_SIZE, np.int32)
-        filled = find_nearest(self._index(), ask, 0, False, stack, found)
+        filled = find_nearest(self.tree(), ask, 0, False, stack, found)
         rows: list[list[float]] = found[:filled].tolist()
         return rows
 
     def _find_each(self, asks: F64, count: int) -> tuple[F64, I64]:
-        tree, stack = self._index(), np.empty(STACK_SIZE, np.int32)
+        tree, stack = self.tree(), np.empty(STACK_SIZE, np.int32)
         counts = np.zeros(len(asks), np.int64)
         at_a_time = _ROWS_AT_A_TIME // count
         found = np.empty((min(at_a_time, len(asks)) * count, COLUMNS))
@@ -268,12 +268,12 @@ def _link_marks(roads: Roads, turns: Turns | None) -> U8:
 
 
 @kernel
-def _locate(
+def locate_point(
     tree: SegmentTree, ask: F64, marks: int, is_end: bool
 ) -> tuple[I32, F64, int, tuple[float, float], float]:
     """The links through the chosen point and their shares; its node, coordinate and distance."""
     stack = np.empty(STACK_SIZE, np.int32)
-    rows, spare = np.empty((_LINKS_AT_A_POINT, COLUMNS)), np.empty((_LINKS_AT_A_POINT, COLUMNS))
+    rows, spare = np.empty((LINKS_AT_A_POINT, COLUMNS)), np.empty((LINKS_AT_A_POINT, COLUMNS))
     count = _find_connected(tree, ask, marks, stack, rows, spare)
     if count and is_end and (math.isnan(ask[ASK_BEARING]) or ask[ASK_RANGE] == 180):
         count = _find_street(tree, ask, marks, stack, rows, spare) or count

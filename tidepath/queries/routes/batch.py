@@ -4,26 +4,25 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64
+from tidepath.compiled.arrays import F64, I64
 from tidepath.compiled.threads import core_count
 from tidepath.core.live import Traffic
 from tidepath.errors import InputError, TidepathError
-from tidepath.network.location import Location
-from tidepath.network.places import Place
-from tidepath.network.snapping import Role
-from tidepath.queries.routes.arrays import Faults, Trips
-from tidepath.queries.routes.quick import is_ordinary, quick_times
+from tidepath.network.snapping import Snapper
+from tidepath.queries.routes.arrays import Faults, Places, Trips
+from tidepath.queries.routes.many_ends import ManyEnds, snap_ends
+from tidepath.queries.routes.quick import quick_times
 from tidepath.queries.routes.route import Route
 from tidepath.search.space import Spaces
 from tidepath.times import format_time
 
 _WIDTH = 7  # the arrays of `Routes`
-_BLOCK_ROWS = 128
+_BLOCK_ROWS = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,15 +106,17 @@ class Routes:
 
 @dataclass(frozen=True)
 class Batch:
-    """`route` answers one trip as `Router.route` does, with this traffic, `locate` and `k`."""
+    """`route` answers one trip as `Router.route` does, with this traffic, `k` and `radius_m`."""
 
     trips: Trips
     traffic: Traffic
+    snapper: Snapper
     spaces: Spaces
     route: Callable[..., Route]
-    locate: Callable[[Place, Role], Location] | None  # None where each row needs `route` itself
     k: float
+    radius_m: float
     geometry: bool
+    is_plain: bool  # no other option needs `route` for each row
 
     def answer(self) -> Routes:
         count, errors = len(self.trips.time_s), dict(self.trips.faults)
@@ -123,16 +124,18 @@ class Batch:
         lines: list[F64 | None] = [None] * count
 
         def answer_block(first: int) -> None:
-            rows = [row for row in range(first, min(first + size, count)) if row not in errors]
-            if self.locate and not self.geometry:
-                self._answer_quickly(rows, self.locate, answers)
+            rows = [row for row in order[first : first + size].tolist() if row not in errors]
+            if self.is_plain and not self.geometry:
+                self._answer_quickly(np.array(rows, np.int64), answers)
             for row in compress(rows, np.isnan(answers[rows, 0]).tolist()):
                 try:
                     answers[row], lines[row] = self._answer_row(row)
                 except TidepathError as error:
                     errors[row] = error.with_traceback(None)
 
-        size = min(_BLOCK_ROWS, 1 + count // (8 * core_count()))
+        lon, lat = self.trips.origins.lonlat.T
+        order = np.lexsort((lon, lat.round(2)))  # neighbours find their roads in the cache
+        size = min(_BLOCK_ROWS, 1 + count // (4 * core_count()))
         pool = ThreadPoolExecutor(core_count(), "routes")
         try:
             list(pool.map(answer_block, range(0, count, size)))
@@ -158,26 +161,34 @@ class Batch:
             leg.coordinates
         ) else None
 
-    def _answer_quickly(
-        self, rows: list[int], locate: Callable[[Place, Role], Location], answers: F64
-    ) -> None:
+    def _answer_quickly(self, rows: I64, answers: F64) -> None:
         """Rows that are not ordinary stay NaN."""
-        trips, located = self.trips, {}
-        for row in rows:
-            start, end = trips.origins[row], trips.destinations[row]
-            try:
-                ends = locate(start, "origin"), locate(end, "destination")
-            except TidepathError:
-                continue
-            if start != end and is_ordinary(self.traffic, *ends):
-                located[row] = ends
-        ordinary = np.array(list(located), np.int64)
+        trips = self.trips
+        # A coordinate that is given twice is one place, however each end would be snapped.
+        rows = rows[(trips.origins.lonlat[rows] != trips.destinations.lonlat[rows]).any(axis=1)]
         for backward in (False, True):
-            if len(alike := ordinary[trips.backward[ordinary] == backward]) == 0:
+            if len(alike := rows[trips.backward[rows] == backward]) == 0:
                 continue
-            pairs, times = [located[row] for row in alike.tolist()], trips.time_s[alike]
+            starts = self._snapped(trips.origins, alike, "origin")
+            ends = self._snapped(trips.destinations, alike, "destination")
             with self.spaces.borrowed() as space:
-                found = quick_times(self.traffic, space, pairs, times, backward, self.k)
-            rest = [(0.0, start.snap_distance_m, end.snap_distance_m) for start, end in pairs]
+                found = quick_times(
+                    self.traffic, space, starts, ends, trips.time_s[alike], backward, self.k
+                )
+            found = np.column_stack(
+                [found, np.zeros(len(alike)), starts.distance_m, ends.distance_m]
+            )
             is_found = ~np.isnan(found[:, 0])
-            answers[alike[is_found]] = np.hstack([found, rest])[is_found]
+            answers[alike[is_found]] = found[is_found]
+
+    def _snapped(
+        self, places: Places, rows: I64, role: Literal["origin", "destination"]
+    ) -> ManyEnds:
+        roads, node = self.traffic.network.roads, np.full(len(rows), -1)
+        if places.others:
+            given = map(places.others.get, rows.tolist())
+            ids = {
+                at: one for at, one in enumerate(given) if isinstance(one, int) and abs(one) < 2**63
+            }
+            node[list(ids)] = roads.find_nodes(np.array(list(ids.values()), np.int64))
+        return snap_ends(roads, self.snapper, places.lonlat[rows], node, role, self.radius_m)

@@ -5,15 +5,13 @@ to spare, or a path that takes longer than the shortcuts promised.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I32, I64, offsets
+from tidepath.compiled.arrays import F32, F64
 from tidepath.compiled.jit import loop
 from tidepath.core.live import Traffic
-from tidepath.network.location import Location
+from tidepath.queries.routes.many_ends import ManyEnds
 from tidepath.search.costs import AGREEMENT_S, ARRIVAL_SLACK_S
 from tidepath.search.fastest.single import Setup, find, setup_for
 from tidepath.search.path import DRIVEN, Driven, departure_for, drive_links, list_links
@@ -23,50 +21,34 @@ _MOST_LINKS = 1 << 16
 _SPARE_S = 0.5
 
 
-class _Anchors(NamedTuple):
-    """Those of trip `t` are `first[t]:first[t + 1]`."""
-
-    first: I64
-    link: I32
-    share: F64
-
-
-def is_ordinary(traffic: Traffic, origin: Location, destination: Location) -> bool:
-    is_one_place = origin.node == destination.node >= 0
-    return not is_one_place and origin.leave_state < 0 and destination.reach_state < 0
-
-
 def quick_times(
     traffic: Traffic,
     space: Space,
-    trips: Sequence[tuple[Location, Location]],
+    origins: ManyEnds,
+    destinations: ManyEnds,
     times: F64,
     backward: bool,
     k: float,
 ) -> F64:
     """Rows of departure, arrival, metres and free-flow seconds; NaN for a trip that is left."""
-    leaving = _packed([(one.leave_link, one.leave_share) for one, _ in trips])
-    reaching = _packed([(one.reach_link, one.reach_share) for _, one in trips])
+    is_ordinary = (origins.node != destinations.node) | (origins.node < 0)
+    for ends in (origins, destinations):
+        is_ordinary &= np.diff(ends.first) > 0
+    times = np.where(is_ordinary, times, np.nan)
     setup, length_m = setup_for(traffic, "tdcalt", backward), traffic.network.roads.link_length_m
-    driven, out = np.empty(_MOST_LINKS, DRIVEN), np.full((len(trips), 4), np.nan)
-    _answer(setup, space, leaving, reaching, times, k, length_m, driven, out)
+    driven, out = np.empty(_MOST_LINKS, DRIVEN), np.full((len(times), 4), np.nan)
+    _answer(setup, space, origins, destinations, times, k, length_m, driven, out)
     if len(length_m) == 0:
         out[:, 2] = np.nan
     return out
-
-
-def _packed(anchors: list[tuple[I32, F64]]) -> _Anchors:
-    links, shares = zip(*anchors, strict=True)
-    first = offsets(np.array(list(map(len, links))))
-    return _Anchors(first, np.concatenate(links), np.concatenate(shares))
 
 
 @loop
 def _answer(
     setup: Setup,
     space: Space,
-    leaving: _Anchors,
-    reaching: _Anchors,
+    leaving: ManyEnds,
+    reaching: ManyEnds,
     times: F64,
     k: float,
     length_m: F32,
@@ -76,6 +58,8 @@ def _answer(
     costs = setup.costs
     for trip in range(len(times)):
         time = times[trip]
+        if math.isnan(time):
+            continue
         leave = slice(leaving.first[trip], leaving.first[trip + 1])
         reach = slice(reaching.first[trip], reaching.first[trip + 1])
         promised, label, _, first, count, last = find(
