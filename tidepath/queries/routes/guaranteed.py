@@ -35,8 +35,10 @@ class Guarantee:
 class GuaranteedRoute(Route):
     guarantee: Guarantee
 
-    def body(self, geometry: Geometry = "geojson", steps: bool = False) -> dict[str, Any]:
-        return {**super().body(geometry, steps), "guarantee": asdict(self.guarantee)}
+    def body(
+        self, geometry: Geometry = "geojson", steps: bool = False, arrays: bool = False
+    ) -> dict[str, Any]:
+        return {**super().body(geometry, steps, arrays), "guarantee": asdict(self.guarantee)}
 
 
 def route_in_region(

@@ -46,7 +46,7 @@ def snap_ends(
     along = roads.segment_start if role == "origin" else roads.segment_end
     first, order = group_by(np.append(on_links[0], at_nodes.repeat(ends - starts)), count)
     link = np.append(links[on_links], roads.segment_link[segments])
-    share = np.append(shares[on_links], along[segments])
+    share = np.append(shares[on_links], along[segments]).astype(np.float64)
     return ManyEnds(first, link[order], share[order], node, distance_m)
 
 
