@@ -22,6 +22,7 @@ README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 # These serve until they are stopped, or need an engine. tests/test_deployment.py has the latter.
 NOT_RUN = re.compile(r"(\w+=\S+ )*(make|docker|kubectl|tidepath (up|query|updater|monitor)) ")
+INHERITED = ("HOME", "LD_LIBRARY_PATH", "NUMBA_BOUNDSCHECK", "TIDEPATH_CACHE", "XDG_CACHE_HOME")
 NEEDS_SHELL = re.compile(r"[|$<>;&]")
 
 
@@ -53,10 +54,8 @@ class Reader:
         settings = f'fail-with-body\nnoproxy "*"\nconnect-to "::127.0.0.1:{platform.port}"\n'
         (folder / ".curlrc").write_text(settings)
         self.folder, self.url = folder, platform.url
-        self.variables = {"PATH": os.defpath, "CURL_HOME": str(folder), "HOME": str(Path.home())}
-        self.variables |= {
-            name: os.environ[name] for name in ["TIDEPATH_CACHE"] if name in os.environ
-        }
+        self.variables = {name: os.environ[name] for name in INHERITED if name in os.environ}
+        self.variables |= {"PATH": os.defpath, "CURL_HOME": str(folder), "TIDEPATH_URL": self.url}
 
     def shell(self, command):
         script = f"set -aeuo pipefail\n{command}\nenv -0 > .variables"
@@ -105,7 +104,7 @@ def test_the_examples_run_in_order(page, reader, cli, monkeypatch):
             if NOT_RUN.match(command):
                 if program == "tidepath":  # its options must still be known
                     typer.main.get_command(app).commands[words[0]].make_context("", words[1:])
-            elif program == "tidepath" and not NEEDS_SHELL.search(command):
+            elif program == "tidepath" and not NEEDS_SHELL.search(" ".join(words)):
                 cli(*words)  # in this process, which is seconds quicker
             else:
                 reader.shell(command)
