@@ -24,8 +24,8 @@ class Budget:
 
     def lasts(self, share: float = 1.0) -> bool:
         """Whether less than this share of the time has gone."""
-        return working_clock() - self._start < share * self.seconds
+        return self.spent() < share
 
-    @property
-    def left_s(self) -> float:
-        return max(0.0, self.seconds - (working_clock() - self._start))
+    def spent(self) -> float:
+        """The share of the time that has gone."""
+        return (working_clock() - self._start) / self.seconds

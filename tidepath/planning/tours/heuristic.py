@@ -43,8 +43,8 @@ class Heuristic:
         """The first run gets its time even if the matrices have used up the budget."""
         self._sample()
         for run in range(_RUNS):
-            seconds = max(0.6 * self._budget.left_s, 0.2 * self._budget.seconds * (run == 0))
-            self._cool(_HOT, 1.0, seconds)
+            share = max(0.6 * (1 - self._budget.spent()), 0.2 * (run == 0))
+            self._cool(_HOT, 1.0, share * self._budget.seconds)
             for _ in range(_CORRECTIONS):
                 drive = self._drive_and_correct()
                 if not self._budget.lasts() and self.best.is_on_time:

@@ -7,35 +7,44 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from tidepath.compiled.pinning import pin
 from tidepath.core.live import Traffic, typical_traffic
 from tidepath.core.network import Network
 from tidepath.functions.periodic import POINT
 from tidepath.network.along import pieces_of, points_along
+from tidepath.network.time.conditions import Conditions
 from tidepath.queries.routes.route import Leg, Route
 from tidepath.queries.tiles.congestion import LEVELS, level_of
 from tidepath.search.fastest import fastest_path
 from tidepath.search.space import Space
 
-_EMPTY: WeakKeyDictionary[Network, Traffic] = WeakKeyDictionary()
+_EMPTY: WeakKeyDictionary[Network, dict[str, Any]] = WeakKeyDictionary()
 
 
 def empty_roads_s(traffic: Traffic, space: Space, route: Route) -> float:
     """The fastest drive between the same places with no traffic, by whichever roads."""
-    empty, total_s = _without_traffic(traffic.network), 0.0
+    fields = {name: getattr(traffic.conditions, name) for name in Conditions._fields}
+    conditions = pin(Conditions(**fields | _without_traffic(traffic.network)))
+    empty, total_s = replace(traffic, conditions=conditions), 0.0
     for leg in route.legs:
         # Shortcuts hold the typical times, so this search is on the plain graph.
-        path = fastest_path(empty, space, leg.origin, leg.destination, 0.0, algorithm="alt").path
+        trip = leg.origin, leg.destination, leg.path.depart_s
+        path = fastest_path(empty, space, *trip, algorithm="alt").path
         total_s += min(leg.path.free_flow_s, path.duration_s if path else np.inf)
     return total_s
 
 
-def _without_traffic(network: Network) -> Traffic:
+def _without_traffic(network: Network) -> dict[str, Any]:
+    """The fields of `Conditions` with which each link takes its floor."""
     if network not in _EMPTY:
         points = np.zeros(network.roads.link_count, POINT)
         points["value_s"] = network.roads.link_floor_s
         first = np.arange(len(points) + 1, dtype=np.int32)
-        floors = network.typical._replace(first=first, points=points)
-        _EMPTY[network] = typical_traffic(replace(network, typical=floors))
+        quiet = typical_traffic(network).conditions
+        _EMPTY[network] = {
+            "typical": network.typical._replace(first=first, points=points),
+            **{name: getattr(quiet, name) for name in ("curves", "first_incident", "incidents")},
+        }
     return _EMPTY[network]
 
 
