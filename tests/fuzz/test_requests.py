@@ -12,8 +12,7 @@ from tidepath.services.updater.app import create_app
 from tests.asgi import AppClient, query_client
 from tests.fuzz.damage import NUMBERS, TIMES, WORDS, chances, damaged, damaged_file
 from tests.fuzz.examples import FROM, QUERIES, urls
-from tidepath.core.prepare import prepare
-from tidepath.readers.demo import demo_city
+from tidepath.build import build
 from tidepath.router import Router
 
 pytestmark = pytest.mark.slow
@@ -32,8 +31,8 @@ TOKEN = {"Authorization": "Bearer secret"}
 
 
 @pytest.fixture(scope="module")
-def router():
-    return Router(prepare(demo_city()))
+def router(tmp_path_factory):
+    return Router(build("demo", folder := tmp_path_factory.mktemp("demo")), folder)
 
 
 @pytest.fixture(scope="module")
