@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -124,13 +125,13 @@ def _in_process(router: Router, work: Work) -> Cells:
 
     def planned_s() -> Iterator[float]:
         for origin, destination, _ in work.trips[: 1 + _PLANS]:
-            for plan, when in (
-                (router.robust_route, "earliest"),
-                (router.ranked_routes, "depart_at"),
+            for plan in (
+                partial(router.robust_route, earliest=MORNING),
+                partial(router.ranked_routes, depart_at=MORNING),
             ):
                 start = time.perf_counter()
                 with suppress(NoRouteError):
-                    plan(origin, destination, **{when: MORNING})
+                    plan(origin, destination)
                 yield time.perf_counter() - start
 
     robust_s, ranked_s = np.reshape(list(planned_s()), (-1, 2))[1:].max(axis=0)
