@@ -66,7 +66,9 @@ def _live_kmh(router: Router) -> F64:
     seconds = np.empty(count := len(length_m))
     link_times(router.typical.conditions, indices(length_m), np.full(count, time.time()), seconds)
     factors = rng.uniform(*_FASTER, count), rng.uniform(*_SLOWER, count)
-    return 3.6 * length_m / np.maximum(seconds, 1e-3) * np.where(rng.random(count) < 0.5, *factors)
+    return np.asarray(
+        3.6 * length_m / np.maximum(seconds, 1e-3) * np.where(rng.random(count) < 0.5, *factors)
+    )
 
 
 def _routes(work: Work) -> list[str]:
