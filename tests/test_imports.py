@@ -11,9 +11,10 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors progress moved",
     "compiled times",
-    "functions tables",
-    "network.time",
+    "functions tables rules",
+    "network.time readers.osm.tags",
     "network core.bounds",
+    "core.vehicles",
     "core readers.common referencing",
     "search readers.profiles",
     "search.fastest search.reach search.alternatives readers.osm readers.graphs readers.demo",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from copy import copy
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -36,6 +36,8 @@ from tidepath.queries.routes.trips import (
     stop_times,
 )
 from tidepath.queries.tiles.layers import Tiles
+from tidepath.rules.vehicle import VehicleOptions, vehicle_for
+from tidepath.search.exemptions import needs_of
 from tidepath.search.regions.storage import open_regions
 from tidepath.search.space import Spaces
 from tidepath.times import Time, parse_time, parse_trip_time
@@ -112,12 +114,17 @@ class Router:
         to_bearing: float | None = None,
         bearing_range: float = DEFAULT_BEARING_RANGE,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> Route:
         """The fastest route from `depart_at`, or the latest one that meets `arrive_by`.
 
         `stop_s` is the time spent at each via point, or one time for all. With `k` above 1 the
         search is quicker, and the route takes at most `k` times as long as the best.
+
+        This query and the others take `vehicle` ("car", "van" or "truck"), `height_m`, `width_m`,
+        `length_m`, `weight_t`, `hazmat`, `avoid` and `avoid_areas`.
         """
+        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
         check_search(algorithm, k)
         if isinstance(via, str):
             raise InputError(f"via must be a list of places, such as [{via[:60]!r}]")
@@ -136,10 +143,12 @@ class Router:
         def plan(places: list[Location]) -> Route:
             if algorithm == "regions":
                 regions = open_regions(self.folder, self.network.build_id)
-                return route_in_region(self.traffic, regions, places, time, backward, k)
+                return route_in_region(
+                    self._exempting(traffic, *places[:2]), regions, places, time, backward, k
+                )
             with self.spaces.borrowed() as space:
                 return plan_trip(
-                    self.traffic,
+                    traffic,
                     space,
                     places,
                     stops_s,
@@ -178,9 +187,17 @@ class Router:
         still, zone = copy(self), self.network.calendar.zone  # the copy sees no later traffic
         trips = read_trips(origins, destinations, depart_at, arrive_by, zone)
         route = partial(still.route, **options)
-        is_plain = algorithm == "tdcalt" and options.keys() <= {"algorithm", "k", "radius_m"}
+        vehicle: Any = {
+            name: options[name] for name in VehicleOptions.__annotations__ if name in options
+        }
+        is_plain = algorithm == "tdcalt" and options.keys() <= {
+            "algorithm",
+            "k",
+            "radius_m",
+            *vehicle,
+        }
         limits = float(k), options.get("radius_m", DEFAULT_RADIUS_M)
-        parts = still.traffic, self.snapper, self.spaces
+        parts = still.traffic.for_vehicle(vehicle_for(vehicle)), self.snapper, self.spaces
         return Batch(trips, *parts, route, *limits, geometry, is_plain).answer()
 
     def matrix(
@@ -193,6 +210,7 @@ class Router:
         distances: bool = True,
         traffic: Traffic | None = None,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> Matrix:
         """What `route` gives for each source and each target, which are the sources by default.
 
@@ -202,7 +220,8 @@ class Router:
         check_size(sources, targets)
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
         stops = locate_stops(partial(self.locate, radius_m=radius_m), sources, targets)
-        query = MatrixQuery(self._own(traffic), self.spaces, *stops, time, backward, distances)
+        traffic = self._own(traffic).for_vehicle(vehicle_for(vehicle))
+        query = MatrixQuery(traffic, self.spaces, *stops, time, backward, distances)
         return query.answer()
 
     def departures(
@@ -213,12 +232,14 @@ class Router:
         earliest: Time | None = None,
         latest: Time | None = None,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> Departures:
         """The travel time of every departure from `earliest` (now) to `latest` (a day later)."""
         window = parse_window(earliest, latest, self.network.calendar.zone)
         start, end = self._ends(origin, destination, radius_m)
+        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
         with self.spaces.borrowed() as space:
-            return find_departures(self.traffic, space, start, end, window)
+            return find_departures(traffic, space, start, end, window)
 
     def isochrone(
         self,
@@ -229,6 +250,7 @@ class Router:
         depart_at: Time | Sequence[Time] | None = None,
         arrive_by: Time | Sequence[Time] | None = None,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "Isochrones":
         """Where trips of so many minutes lead from `origin`, or come from to `destination`."""
         from tidepath.queries.isochrones import (
@@ -240,7 +262,9 @@ class Router:
             raise InputError("give one place: either from (the origin) or to (the destination)")
         inbound = origin is None
         place = self.locate(given[0], "destination" if inbound else "origin", radius_m=radius_m)
-        return find_isochrones(self.traffic, place, inbound, minutes, depart_at, arrive_by)
+        ends = (None, place) if inbound else (place, None)
+        traffic = self._exempting(self.traffic.for_vehicle(vehicle_for(vehicle)), *ends)
+        return find_isochrones(traffic, place, inbound, minutes, depart_at, arrive_by)
 
     def match(
         self,
@@ -318,6 +342,7 @@ class Router:
         method: "Method" = "branch_and_bound",
         budget_s: float = 1.0,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "RobustRoute":
         """The route that can lose least to the best in hindsight, leaving `earliest` to `latest`.
 
@@ -326,7 +351,7 @@ class Router:
         """
         from tidepath.planning.robust.route import robust_route
 
-        trip = self._trip(origin, destination, radius_m)
+        trip = self._trip(origin, destination, radius_m, vehicle)
         return robust_route(trip, earliest, latest, deviations, spread, intervals, method, budget_s)
 
     def ranked_routes(
@@ -344,6 +369,7 @@ class Router:
         cost_per_km: float = 0.0,
         budget_s: float = 1.0,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "RankedRoutes":
         """The best routes when link times are random, with their fitted spread or else `spread`.
 
@@ -352,7 +378,7 @@ class Router:
         from tidepath.planning.prices import prices
         from tidepath.planning.ranked.route import ranked_routes
 
-        trip = self._trip(origin, destination, radius_m)
+        trip = self._trip(origin, destination, radius_m, vehicle)
         costs = prices(self.network, cost_per_s, cost_per_km)
         return ranked_routes(
             trip, depart_at, count, deadline, criterion, max_overlap, spread, costs, budget_s
@@ -372,6 +398,7 @@ class Router:
         step_s: float | None = None,
         budget_s: float = 1.0,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "ScheduledRoute":
         """The cheapest route and schedule that keeps to the windows, ready from `depart_at`.
 
@@ -380,7 +407,7 @@ class Router:
         from tidepath.planning.prices import prices
         from tidepath.planning.scheduled.route import scheduled_route
 
-        trip = self._trip(origin, destination, radius_m)
+        trip = self._trip(origin, destination, radius_m, vehicle)
         # The trip's ends are snapped by their roles, and their windows must lie with them.
         ends = {place_key(origin): trip.origin, place_key(destination): trip.destination}
         return scheduled_route(
@@ -405,6 +432,7 @@ class Router:
         budget_s: float = 3.0,
         traffic: Traffic | None = None,
         radius_m: float = DEFAULT_RADIUS_M,
+        **vehicle: Unpack[VehicleOptions],
     ) -> "Tour":
         """The order of the stops that finishes first, with each leg timed when it is driven.
 
@@ -419,7 +447,7 @@ class Router:
             raise InputError("a tour needs an origin, a destination or both")
         budget, locate = Budget(budget_s), partial(self.locate, radius_m=radius_m)
         time = parse_time(depart_at, self.network.calendar.zone, "depart_at")
-        ends, traffic = (origin, destination), self._own(traffic)
+        ends, traffic = (origin, destination), self._own(traffic).for_vehicle(vehicle_for(vehicle))
         return plan_tour(tour_problem(traffic, self.spaces, locate, ends, stops, time), budget)
 
     def _lonlat(self, place: Place) -> tuple[float, float]:
@@ -434,10 +462,20 @@ class Router:
             raise InputError("this traffic belongs to another router's network")
         return traffic or self.traffic
 
-    def _trip(self, origin: Place, destination: Place, radius_m: float) -> "Trip":
+    def _exempting(
+        self, traffic: Traffic, origin: Location | None, destination: Location | None
+    ) -> Traffic:
+        with self.spaces.borrowed() as space:
+            return traffic.exempting(needs_of(traffic, space, origin, destination).exempt)
+
+    def _trip(
+        self, origin: Place, destination: Place, radius_m: float, vehicle: VehicleOptions
+    ) -> "Trip":
         from tidepath.planning.trip import Trip
 
-        return Trip(self.traffic, self.spaces, *self._ends(origin, destination, radius_m))
+        traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
+        trip = Trip(traffic, self.spaces, *self._ends(origin, destination, radius_m))
+        return trip.calling_at([])
 
     def _ends(
         self, origin: Place, destination: Place, radius_m: float

@@ -11,12 +11,15 @@ from tidepath.cli import options
 from tidepath.cli.display import print_json, printable
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import Geometry, OptionalFrom, OptionalTo, RadiusOption, TimeOption
+from tidepath.cli.vehicle_options import takes_vehicle
 from tidepath.errors import InputError
+from tidepath.rules.vehicle import VehicleOptions
 
 if TYPE_CHECKING:
     from tidepath.queries.routes.route import Route
 
 
+@takes_vehicle
 def route(
     folder: NetworkArgument,
     origin: OptionalFrom = None,
@@ -51,6 +54,8 @@ def route(
     date_format: options.DateFormatOption = None,
     decimal: options.DecimalOption = None,
     encoding: options.EncodingOption = None,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Find the fastest route, or one for each row of a table."""
     from tidepath.cli.batch import route_table
@@ -67,7 +72,7 @@ def route(
             options.table_options(column, date_format, decimal, encoding),
             out,
             (depart_at, arrive_by),
-            {"algorithm": algorithm, "k": k, "radius_m": radius_m},
+            {"algorithm": algorithm, "k": k, "radius_m": radius_m, **vehicle},
         )
         return
     if origin is None or destination is None:
@@ -84,6 +89,7 @@ def route(
         from_bearing=from_bearing,
         to_bearing=to_bearing,
         radius_m=radius_m,
+        **vehicle,
     )
     if out:
         save_route(out, found)
@@ -120,7 +126,22 @@ def summary(route: "Route") -> str:
     if isinstance(route, GuaranteedRoute):
         proof = "within" if route.guarantee.holds else "NOT PROVEN within"
         lines["Guarantee"] = f"{proof} {route.guarantee.k:g} times the best"
-    return "\n".join(f"{name:<10} {value}" for name, value in lines.items())
+    rows = [*lines.items(), *_notes(route)]
+    return "\n".join(f"{name:<10} {_printable(value)}" for name, value in rows)
+
+
+def _notes(route: "Route") -> Iterator[tuple[str, str]]:
+    for wait in route.waits:
+        road = wait.name or "a road"
+        yield "Waits", f"until {wait.end:%a %H:%M:%S} before {road}: {wait.rule or 'an incident'}"
+    for use in route.uses:
+        length = "" if use.distance_m is None else f"{use.distance_m / 1000:.2f} km"
+        yield use.kind.capitalize(), " ".join(filter(None, (length, use.ref, use.name)))
+
+
+def _printable(text: str) -> str:
+    """What a map's names hold cannot steer the terminal."""
+    return "".join(mark if mark.isprintable() else " " for mark in text)
 
 
 def directions(route: "Route") -> str:

@@ -13,7 +13,9 @@ from tidepath.cli.planning import AsJson, parse_window
 from tidepath.cli.route import save_route, summary
 from tidepath.cli.serving import NetworkArgument
 from tidepath.cli.trip_options import PLACE, FromOption, Geometry, RadiusOption, TimeOption
+from tidepath.cli.vehicle_options import takes_vehicle
 from tidepath.errors import InputError
+from tidepath.rules.vehicle import VehicleOptions
 
 if TYPE_CHECKING:
     from tidepath.planning.tours.tour import Tour
@@ -22,6 +24,7 @@ _FILE = "A table with lon,lat or node, and perhaps name, earliest, latest and st
 _HEADER = ("order", "stop", "arrive_at", "wait_s", "stop_s", "depart_at")
 
 
+@takes_vehicle
 def tour(
     folder: NetworkArgument,
     origin: FromOption,
@@ -46,6 +49,8 @@ def tour(
     date_format: options.DateFormatOption = None,
     decimal: options.DecimalOption = None,
     encoding: options.EncodingOption = None,
+    *,
+    vehicle: VehicleOptions,
 ) -> None:
     """Put one vehicle's stops in the order that finishes first."""
     from tidepath.queries.routes.export import file_kind
@@ -69,7 +74,13 @@ def tour(
         names = [name or place for name, place in zip(table.names, table.places, strict=True)]
     with table.naming("stops") if table else nullcontext():
         found = router.tour(
-            origin, given, destination, depart_at=time, budget_s=budget_s, radius_m=radius_m
+            origin,
+            given,
+            destination,
+            depart_at=time,
+            budget_s=budget_s,
+            radius_m=radius_m,
+            **vehicle,
         )
     unread = table.rows.table.unused_note() if table else None
     for note in filter(None, [unread, *found.warnings]):

@@ -8,7 +8,7 @@ exact for a drive within the horizon; searches check each path against the links
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from tidepath.core.bounds.lowering import Lowered, lower_metrics, nothing_lowere
 from tidepath.core.network import Network
 from tidepath.core.relink import LinkInputs
 from tidepath.core.restore import restore_core
+from tidepath.core.vehicles.rulebook import Rulebook, no_binding, rulebook_for
 from tidepath.errors import InputError
 from tidepath.functions.batch import DAY_S, Functions
 from tidepath.network.time.changes import Changes, Incident
@@ -27,6 +28,8 @@ from tidepath.network.time.conditions import INCIDENT, Conditions
 from tidepath.network.time.live_links import Segments, mend_curves
 from tidepath.network.time.patches import PatchSet
 from tidepath.network.time.timetable import Timetable
+from tidepath.rules.binding import Binding
+from tidepath.rules.vehicle import CAR, Vehicle
 
 _HOUR_S = 3600
 HORIZON_S = 2 * DAY_S
@@ -34,10 +37,13 @@ CURVE_MEMORY_S = 2 * DAY_S  # a curve is forgotten this long after its end
 CURVE_REACH_S = 14 * DAY_S  # the longest curve, and the furthest that it may end from now
 _LONGEST_TIME_S = 1e6
 _LOWERED_FOR_S = 600  # then the metrics are lowered afresh, and recover from traffic that is over
+_MOST_VIEWS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
+    """As a car meets it. `for_vehicle`, `exempting` and `unruled` give views of one version."""
+
     network: Network
     version: int
     incidents: Mapping[str, Incident]
@@ -49,6 +55,8 @@ class Traffic:
     _shortcuts: PatchSet
     lowered: Lowered
     _lowered_since: float = 0.0
+    _rulebook: Rulebook | None = field(default=None, kw_only=True)  # of a view
+    _views: dict[Vehicle, "Traffic"] = field(default_factory=dict, init=False)
 
     @cached_property
     def links(self) -> Timetable:
@@ -63,6 +71,51 @@ class Traffic:
     def has_endless_closure(self) -> bool:
         incidents = self.conditions.incidents
         return bool(np.any(np.isinf(incidents["end_s"]) & np.isinf(incidents["time_s"])))
+
+    @cached_property
+    def rulebook(self) -> Rulebook:
+        return self._rulebook or _rulebook_for(self.network, CAR)
+
+    @cached_property
+    def unruled(self) -> "Traffic":
+        """For timing roads and recorded drives, where no rule applies."""
+        return self._bound(no_binding(self.network.rules, self.network.roads))
+
+    def for_vehicle(self, vehicle: Vehicle) -> "Traffic":
+        if vehicle == CAR:
+            return self
+        if (view := self._views.get(vehicle)) is None:
+            if len(self._views) >= _MOST_VIEWS:
+                self._views.clear()
+            rulebook = _rulebook_for(self.network, vehicle)
+            view = self._closing(vehicle)._bound(rulebook.binding, rulebook)
+            self._views[vehicle] = view
+        return view
+
+    def _closing(self, vehicle: Vehicle) -> "Traffic":
+        """With the closures that bind only some vehicles. Shortcuts stay optimistic about them."""
+        closures = {
+            name: replace(one, travel_time_s=np.full(len(one.segments), np.inf))
+            for name, one in self.incidents.items()
+            if any(scope.includes(vehicle) for scope in one.closed_to)
+        }
+        if not closures:
+            return self
+        table = _incident_table({**self.incidents, **closures}, self.network.roads.segment_count)
+        return replace(self, conditions=_conditions(self.network, self._curves, *table))
+
+    def exempting(self, links: I32) -> "Traffic":
+        """For a trip that may use these links, though they are avoided or not for through trips."""
+        if len(links) == 0 or links is self.conditions.binding.exempt:
+            return self
+        return self._bound(self.rulebook.binding._replace(exempt=links), self.rulebook)
+
+    def _bound(self, binding: Binding, rulebook: Rulebook | None = None) -> "Traffic":
+        live = (getattr(self.conditions, name) for name in Conditions._fields[:-1])
+        conditions = pin(Conditions._make((*live, binding)))
+        view = replace(self, conditions=conditions, _rulebook=rulebook or Rulebook(binding))
+        vars(view).update(links=self.links, shortcuts=self.shortcuts)  # as they are cached
+        return view
 
     @property
     def size_bytes(self) -> int:
@@ -154,11 +207,16 @@ def typical_traffic(network: Network) -> Traffic:
     return Traffic(network, 0, {}, (0.0, 0.0), conditions, 0, curves, links, shortcuts, lowered)
 
 
+def _rulebook_for(network: Network, vehicle: Vehicle) -> Rulebook:
+    return rulebook_for(network.rules, network.roads, network.moves.link, vehicle)
+
+
 def _conditions(
     network: Network, curves: PatchSet, first: I32, incidents: NDArray[np.void]
 ) -> Conditions:
     segments = network.roads.link_first_segment, network.roads.segment_end
-    return pin(Conditions(network.typical, *segments, curves.patches, first, incidents))
+    binding = _rulebook_for(network, CAR).binding
+    return pin(Conditions(network.typical, *segments, curves.patches, first, incidents, binding))
 
 
 def _incident_table(

@@ -19,6 +19,7 @@ from tidepath.core.network import Moves, Network
 from tidepath.core.shortcuts import PlainArcs
 from tidepath.core.storage import fingerprint
 from tidepath.core.typical import lay_profiles
+from tidepath.core.vehicles.laying import lay_rules
 from tidepath.errors import InputError
 from tidepath.network.dataset import Dataset, Fades
 from tidepath.network.turns import Turns, free_turns
@@ -74,6 +75,7 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         core_landmarks=landmarks,
         metrics=_metrics(hierarchy, landmarks),
         trip_spread=profiles.trip_spread if profiles else 0.0,
+        rules=lay_rules(dataset),
         fades=profiles.fades if profiles else Fades(),
     )
     return replace(network, build_id=fingerprint(network))

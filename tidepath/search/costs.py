@@ -8,21 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.compiled.distant import address_of, call_at
 from tidepath.compiled.jit import loop, prefetch, step
+from tidepath.compiled.pinning import pin
 from tidepath.core.hierarchy import PointIndex
+from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.functions import periodic
-from tidepath.network.time import timetable
-from tidepath.network.time.conditions import Conditions, drive, latest_entry
+from tidepath.network.time.conditions import Conditions, drive, is_live
+from tidepath.network.time.driving import is_ruled
 from tidepath.network.time.patches import expect_patch, is_patched
-from tidepath.network.time.timetable import Timetable
+from tidepath.network.time.timetable import Timetable, typical_departure
+from tidepath.search.detours import cross_marked, cross_part, cross_stored, stored_label
+from tidepath.search.marks import CLEAR, Marks, expect_mark, mark_of, marks_for
 
 AGREEMENT_S = 0.02  # between the shortcuts' time for a path and its links'
 ARRIVAL_SLACK_S = 0.002  # added to a deadline, so that rounding cannot miss the end of a wait
 
 # The part of a link between one end of a trip and a state, after a turn's delay. Link -1 is none.
 VIRTUAL_ARC = np.dtype(
-    [("state", np.int32), ("link", np.int32)]
+    [("state", np.int32), ("link", np.int32), ("move", np.int64)]
     + [(name, np.float64) for name in ("delay_s", "start", "end", "floor_s")]
 )
 
@@ -36,6 +41,19 @@ class Costs(NamedTuple):
     shortcuts: Timetable
     contracted: bool  # arcs are the hierarchy's, not the plain graph's
     backward: bool
+    marks: Marks
+    part_code: int  # the addresses of `cross_part` and, if there are marks, of `cross_marked`
+    marked_code: int
+
+
+def costs_for(traffic: Traffic, contracted: bool, backward: bool) -> Costs:
+    moves, marks = traffic.network.pinned.moves, pin(marks_for(traffic, contracted))
+    parts = traffic.conditions, moves, traffic.shortcuts
+    part_code = address_of(cross_part, traffic.conditions, backward, 0, 0, 0.0, 0.0, 0.0, 0.0)
+    marked_code = 0
+    if len(marks.codes):
+        marked_code = address_of(cross_marked, *parts, marks, backward, 0, 0.0, 0.0, 0.0, 0)
+    return Costs(*parts, contracted, backward, marks, part_code, marked_code)
 
 
 @step
@@ -43,13 +61,14 @@ def cross(costs: Costs, arc: int, label: float) -> float:
     """The label at the far end of an arc of the graph that is searched."""
     if costs.contracted:
         return cross_shortcut(costs, arc, label)
-    return cross_link(costs, costs.moves.link[arc], costs.moves.delay_s[arc], 0.0, 1.0, label)
+    return cross_move(costs, arc, label)
 
 
 @step
 def expect(costs: Costs, arc: int) -> None:
     """Start loading the points of an arc of the hierarchy that will be crossed soon."""
     expect_patch(costs.shortcuts.patches, arc)
+    expect_mark(costs.marks, arc)
     typical = costs.shortcuts.typical
     start, size = typical.first[arc], typical.first[arc + 1] - typical.first[arc]
     for eighths in range(1, 8):
@@ -58,9 +77,8 @@ def expect(costs: Costs, arc: int) -> None:
 
 @loop
 def cross_shortcut(costs: Costs, arc: int, label: float) -> float:
-    if costs.backward:
-        return -timetable.departure(costs.shortcuts, arc, -label)
-    return timetable.arrival(costs.shortcuts, arc, label)
+    stored = cross_stored(costs.shortcuts, costs.backward, arc, label)
+    return obey_rules(costs, arc, label, stored, np.inf)
 
 
 @step
@@ -73,7 +91,7 @@ def index_slot(costs: Costs, index: PointIndex, piece: Piece, label: float) -> i
 
 @step
 def cross_core_arc(costs: Costs, arc: int, label: float, piece: Piece, near: int) -> float:
-    """As `cross_shortcut`, but quicker, given the arc's entry in `index_slot`'s row."""
+    """As `stored_label`, but quicker, given the arc's entry in `index_slot`'s row."""
     typical, (piece_start, _, shift) = costs.shortcuts.typical, piece
     if not is_patched(costs.shortcuts.patches, arc):
         points, tick_s = (
@@ -87,13 +105,36 @@ def cross_core_arc(costs: Costs, arc: int, label: float, piece: Piece, near: int
         leave = periodic.latest_departure_near(points, tick_s, shift - label, near) - shift
         if leave >= piece_start:
             return -leave
-    return cross_shortcut(costs, arc, label)
+    return stored_label(costs.shortcuts, costs.backward, arc, label)
+
+
+@step
+def obey_rules(costs: Costs, arc: int, label: float, stored: float, limit: float) -> float:
+    """A shortcut's far label for this vehicle, given the stored one. Exact only below `limit`."""
+    conditions, shortcuts, marks = costs.conditions, costs.shortcuts, costs.marks
+    if stored >= limit or mark_of(marks, shortcuts.patches, arc) == CLEAR:
+        return stored
+    network = conditions, costs.moves, shortcuts, marks
+    asked = costs.backward, arc, label, stored, limit, costs.part_code
+    return call_at(costs.marked_code, network + asked)  # type: ignore[no-any-return]
+
+
+@step
+def cross_move(costs: Costs, move: int, label: float) -> float:
+    link, delay = costs.moves.link[move], costs.moves.delay_s[move]
+    return cross_link(costs, move, link, delay, 0.0, 1.0, label)
 
 
 @loop
 def cross_link(
-    costs: Costs, link: int, delay: float, start: float, end: float, label: float
+    costs: Costs, move: int, link: int, delay: float, start: float, end: float, label: float
 ) -> float:
-    if costs.backward:
-        return delay - latest_entry(costs.conditions, link, -label, start, end)
-    return drive(costs.conditions, link, label + delay, start, end)
+    """As `cross_part`, which is left to do only what is rare."""
+    conditions = costs.conditions
+    if not is_ruled(conditions, move, link):
+        if not costs.backward:
+            return drive(conditions, link, label + delay, start, end)
+        if end - start == 1 and not is_live(conditions, link):
+            return delay - typical_departure(conditions.typical, link, -label)
+    part = conditions, costs.backward, move, link, delay, start, end, label
+    return call_at(costs.part_code, part)  # type: ignore[no-any-return]

@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tidepath.core.live import Traffic
 from tidepath.errors import NoRouteError
 from tidepath.network.location import at_node
 from tidepath.network.roads import Roads
 from tidepath.queries.routes.guaranteed import route_in_region
 from tidepath.queries.routes.trips import RouteAlgorithm, check_search
 from tidepath.router import Router
+from tidepath.rules.vehicle import CAR, Vehicle
+from tidepath.search.exemptions import needs_of
 from tidepath.search.fastest import Algorithm, find_moves
 from tidepath.search.regions.storage import Regions, open_regions
 from tidepath.tables.cells import LOST_DIGITS
@@ -41,6 +44,7 @@ def route_batch(
     algorithm: RouteAlgorithm = "tdcalt",
     k: float = 1.0,
     options: TableOptions | None = None,
+    vehicle: Vehicle = CAR,
 ) -> Iterator[BatchRow]:
     """Check the whole table, and then answer its rows as they are asked for."""
     check_search(algorithm, k)
@@ -53,10 +57,11 @@ def route_batch(
     rows.reject_cells(np.array(is_rounded, np.bool_), "depart_s", LOST_DIGITS)
     departures = rows.numbers("depart_s", minimum=0, maximum=LATEST_S - 1)
     trips = list(zip(sources, targets, departures.tolist(), strict=True))
+    traffic = router.traffic.for_vehicle(vehicle)
     if algorithm == "regions":
         regions = open_regions(router.folder, router.network.build_id)
-        return (_answer_in_region(router, regions, *trip, k) for trip in trips)
-    return _answer(router, trips, algorithm, float(k))
+        return (_answer_in_region(traffic, regions, *trip, k) for trip in trips)
+    return _answer(router, traffic, trips, algorithm, float(k))
 
 
 def _nodes(roads: Roads, rows: Rows, column: str) -> list[int]:
@@ -67,22 +72,26 @@ def _nodes(roads: Roads, rows: Rows, column: str) -> list[int]:
 
 
 def _answer_in_region(
-    router: Router, regions: Regions, source: int, target: int, depart_s: float, k: float
+    traffic: Traffic, regions: Regions, source: int, target: int, depart_s: float, k: float
 ) -> BatchRow:
-    roads, start = router.network.roads, perf_counter_ns()
+    roads, start = traffic.network.roads, perf_counter_ns()
     ids = int(roads.node_id[source]), int(roads.node_id[target])
     ends = at_node(roads, source), at_node(roads, target)
     duration_s, settled = None, 0
     with suppress(NoRouteError):
-        route = route_in_region(router.traffic, regions, ends, depart_s, k=k)
+        route = route_in_region(traffic, regions, ends, depart_s, k=k)
         duration_s, settled = route.duration_s, route.settled
     return BatchRow(*ids, depart_s, duration_s, settled, (perf_counter_ns() - start) / 1000)
 
 
 def _answer(
-    router: Router, trips: list[tuple[int, int, float]], algorithm: Algorithm, k: float
+    router: Router,
+    traffic: Traffic,
+    trips: list[tuple[int, int, float]],
+    algorithm: Algorithm,
+    k: float,
 ) -> Iterator[BatchRow]:
-    roads, traffic = router.network.roads, router.traffic
+    roads = router.network.roads
     with router.spaces.borrowed() as space:
 
         def answer(source: int, target: int, depart_s: float) -> BatchRow:
@@ -91,7 +100,8 @@ def _answer(
                 return BatchRow(*ids, depart_s, 0.0, 0, 0.0)
             ends = at_node(roads, source), at_node(roads, target)
             start = perf_counter_ns()
-            found = find_moves(traffic, space, *ends, depart_s, False, algorithm, k)
+            own = traffic.exempting(needs_of(traffic, space, *ends).exempt)
+            found = find_moves(own, space, *ends, depart_s, False, algorithm, k)
             query_us = (perf_counter_ns() - start) / 1000
             duration_s = found.label - depart_s if found.label < math.inf else None
             return BatchRow(*ids, depart_s, duration_s, found.settled, query_us)

@@ -12,6 +12,7 @@ from tidepath.router import Router
 from ...common.problems import Fields
 from .endpoints import PlaceField, TimeField, endpoint
 from .routes import RouteBody
+from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Planning"])
 
@@ -23,7 +24,7 @@ class StopFields(Fields):
     latest: TimeField = None
 
 
-class TourFields(Fields):
+class TourFields(VehicleFields):
     origin: PlaceField = Field(alias="from")
     destination: PlaceField | None = Field(None, alias="to", description="Else the last stop.")
     stops: list[StopFields] = Field(description=f"In any order; {MOST_STOPS} at most.")

@@ -14,6 +14,7 @@ from tidepath.network.location import Location
 from tidepath.network.roads import Roads
 from tidepath.queries.routes.route import Geometry, Leg, Route
 from tidepath.queries.routes.trips import no_route
+from tidepath.search.fastest import Outcome
 from tidepath.search.path import Path, drive_path
 from tidepath.search.regions.storage import Regions
 from tidepath.search.regions.two_phases import search_region
@@ -63,7 +64,7 @@ def route_in_region(
     driven, settled = search_region(traffic, regions, region, origin, destination, time, backward)
     if driven is None:
         if promised_s == math.inf:
-            raise no_route(traffic, origin, destination, cut_off=False)
+            raise no_route(traffic, origin, destination, Outcome(None, settled))
         raise NoRouteError(
             "no route inside the guarantee region, as a road in it is closed; "
             "the other algorithms search the whole network"

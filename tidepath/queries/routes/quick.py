@@ -13,6 +13,7 @@ from tidepath.compiled.jit import loop
 from tidepath.core.live import Traffic
 from tidepath.queries.routes.many_ends import ManyEnds
 from tidepath.search.costs import AGREEMENT_S, ARRIVAL_SLACK_S
+from tidepath.search.exemptions import are_plain_links
 from tidepath.search.fastest.single import Setup, find, setup_for
 from tidepath.search.path import DRIVEN, Driven, departure_for, drive_links, list_links
 from tidepath.search.space import Space
@@ -33,7 +34,8 @@ def quick_times(
     """Rows of departure, arrival, metres and free-flow seconds; NaN for a trip that is left."""
     is_ordinary = (origins.node != destinations.node) | (origins.node < 0)
     for ends in (origins, destinations):
-        is_ordinary &= np.diff(ends.first) > 0
+        barred = np.append(0, np.cumsum(~are_plain_links(traffic, ends.link, ends is origins)))
+        is_ordinary &= (np.diff(ends.first) > 0) & (np.diff(barred[ends.first]) == 0)
     times = np.where(is_ordinary, times, np.nan)
     setup, length_m = setup_for(traffic, "tdcalt", backward), traffic.network.roads.link_length_m
     driven, out = np.empty(_MOST_LINKS, DRIVEN), np.full((len(times), 4), np.nan)

@@ -17,6 +17,7 @@ from tidepath.network.geometry import encode_polyline, nodes_along
 from tidepath.network.location import Location
 from tidepath.queries.directions.steps import Step, steps_of
 from tidepath.queries.routes.export import gpx_text
+from tidepath.queries.routes.notes import Use, Wait, uses_of, waits_of
 from tidepath.search.path import Path
 from tidepath.times import format_time, to_datetime
 
@@ -37,7 +38,7 @@ class Leg:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds what was read from the network, in place of the network."""
-        read = ["zone", "passed", "node_ids", "ends", "coordinates"]
+        read = ["zone", "passed", "node_ids", "ends", "coordinates", "waits", "uses"]
         read += ["steps"] if len(self.coordinates) else []
         kept = {name: value for name, value in vars(self).items() if name != "network"}
         return kept | {name: getattr(self, name) for name in read}
@@ -91,6 +92,14 @@ class Leg:
         return line
 
     @cached_property
+    def waits(self) -> list[Wait]:
+        return waits_of(self.network, self.path)
+
+    @cached_property
+    def uses(self) -> list[Use]:
+        return uses_of(self.network.roads, self.path)
+
+    @cached_property
     def steps(self) -> list[Step]:
         """Turn-by-turn directions, from "depart" to "arrive"."""
         if len(self.coordinates) == 0:
@@ -133,8 +142,18 @@ class Route:
 
     @property
     def wait_s(self) -> float:
-        """Spent waiting for incidents to end."""
+        """Spent waiting for incidents and timed rules to end."""
         return sum(leg.path.wait_s for leg in self.legs)
+
+    @property
+    def waits(self) -> list[Wait]:
+        """Where it waits, and why."""
+        return [wait for leg in self.legs for wait in leg.waits]
+
+    @property
+    def uses(self) -> list[Use]:
+        """Its toll roads, ferries and motorways."""
+        return [use for leg in self.legs for use in leg.uses]
 
     @property
     def nodes(self) -> list[int]:
@@ -186,6 +205,8 @@ class Route:
             "arrive_at": legs[-1]["arrive_at"],
             "free_flow_s": round(self.free_flow_s, 3),
             "wait_s": round(self.wait_s, 3),
+            "waits": [wait.body() for wait in self.waits],
+            "uses": [use.body() for use in self.uses],
             "nodes": self._node_ids() if arrays else self.nodes,
             "geometry": self._geometry(geometry, arrays),
             "legs": legs,

@@ -27,7 +27,8 @@ from tidepath.network.time.patches import expect_patch
 from tidepath.network.time.timeline import piece_at
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_slot
+from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_slot, obey_rules
+from tidepath.search.marks import expect_mark
 from tidepath.search.potentials import add_to_goal, distance_to_goal, forget_goal, spread_from_goal
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
@@ -301,11 +302,13 @@ def _relax_core_arcs(search: Search, bounds: Bounds, state: int) -> None:
     for arc in space.stack[:count]:
         prefetch(points, first[arc] + before[arc])
         expect_patch(costs.shortcuts.patches, arc)
+        expect_mark(costs.marks, arc)
         prefetch(bounds.metrics.chordal.rank, side.far[arc])
     for arc in space.stack[:count]:
         far = side.far[arc]
         touch_label(space, far)
-        reached = max(time, cross_core_arc(costs, arc, time, piece, before[arc]))
+        stored = cross_core_arc(costs, arc, time, piece, before[arc])
+        reached = max(time, obey_rules(costs, arc, time, stored, labels[far].time))
         if reached < labels[far].time:
             paced_reached = paced(bounds.metrics.clock, bounds.window, reached)
             _improve(space, far, reached, paced_reached, arc, bound_of(search, bounds, far))

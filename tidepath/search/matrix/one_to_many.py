@@ -21,8 +21,9 @@ from tidepath.core.live import Traffic
 from tidepath.core.network import Network
 from tidepath.network.time.patches import expect_patch
 from tidepath.network.time.timeline import piece_at
-from tidepath.search.costs import Costs, cross, cross_core_arc, index_slot
+from tidepath.search.costs import Costs, costs_for, cross, cross_core_arc, index_slot, obey_rules
 from tidepath.search.ends import Ends, states_above
+from tidepath.search.marks import expect_mark
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import LiveMetrics, Window, live_metrics, on_floors, window_for
 
@@ -70,7 +71,7 @@ def new_one_to_many(
     lower = np.flatnonzero(marked[graph.core_size :]) + graph.core_size
     search = OneToMany(
         graph,
-        Costs(traffic.conditions, network.pinned.moves, traffic.shortcuts, contracted, backward),
+        costs_for(traffic, contracted, backward),
         network.pinned.options,
         live_metrics(traffic),
         hierarchy.point_index,
@@ -226,10 +227,12 @@ def _relax_batch(search: OneToMany, tree: Tree, window: Window, states: I32, fir
     for arc in arcs[:count]:
         prefetch(typical.points, typical.first[arc] + before[arc])
         expect_patch(costs.shortcuts.patches, arc)
+        expect_mark(costs.marks, arc)
     for arc in arcs[:count]:
         label = labels[tails[arc]]
         if piece[0] <= sign * label < piece[1]:
             reached = cross_core_arc(costs, arc, label, piece, before[arc])
+            reached = obey_rules(costs, arc, label, reached, labels[side.far[arc]])
         else:
             reached = cross(costs, arc, label)
         _offer(search, tree, side.far[arc], max(label, reached), arc)

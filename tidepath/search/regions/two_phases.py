@@ -15,7 +15,9 @@ from tidepath.core.graph import Side
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.network.location import Location
-from tidepath.network.time.conditions import Conditions, drive, latest_entry
+from tidepath.network.time.conditions import Conditions
+from tidepath.rules.binding import NO_MOVE
+from tidepath.search.detours import cross_part
 from tidepath.search.path import DRIVEN, Driven
 from tidepath.search.regions.storage import Regions
 
@@ -43,7 +45,7 @@ def trip_ends(moves: Moves, origin: Location, destination: Location) -> tuple[En
     shares = np.repeat(destination.reach_share, first[links + 1] - first[links])
     return (
         Ends(moves.link_state[origin.leave_link], _parts(origin.leave_link, origin.leave_share, 1)),
-        Ends(moves.tail[onto], _parts(moves.link[onto], 0, shares, moves.delay_s[onto])),
+        Ends(moves.tail[onto], _parts(moves.link[onto], 0, shares, moves.delay_s[onto], onto)),
     )
 
 
@@ -85,15 +87,19 @@ def search_region(
     return (driven if backward else driven[::-1].copy()), settled
 
 
-def _parts(links: I32, start: object, end: object, delay_s: object = 0) -> Driven:
+def _parts(
+    links: I32, start: object, end: object, delay_s: object = 0, move: object = NO_MOVE
+) -> Driven:
     parts = np.zeros(len(links), DRIVEN)
     for name, values in (("link", links), ("start", start), ("end", end), ("delay_s", delay_s)):
         parts[name] = np.asarray(values)
+    parts["move"] = np.asarray(move)
     return parts
 
 
 def whole_moves(moves: Moves, chosen: list[int] | slice) -> Driven:
-    return _parts(moves.link[chosen], 0, 1, moves.delay_s[chosen])
+    numbers = np.arange(*chosen.indices(len(moves.link))) if isinstance(chosen, slice) else chosen
+    return _parts(moves.link[chosen], 0, 1, moves.delay_s[chosen], numbers)
 
 
 def direct_parts(origin: Location, destination: Location) -> Driven:
@@ -119,7 +125,7 @@ def _search(
     centres, free_states, region = limits
     best, best_start, best_goal, settled = np.inf, -1, -1, 0
     for at in range(len(starts.state)):
-        label = _cross_part(conditions, backward, starts.part, at, -time if backward else time)
+        label = _cross_end(conditions, backward, starts.part, at, -time if backward else time)
         if starts.state[at] >= 0:
             _offer(labels, starts.state[at], label, ~at)
         elif label < best:
@@ -133,14 +139,14 @@ def _search(
             free_states = 0
         now = labels.time[state]
         for at in range(len(goals.state) if labels.marks[state] & _GOAL else 0):
-            label = _cross_part(conditions, backward, goals.part, at, now)
+            label = _cross_end(conditions, backward, goals.part, at, now)
             if goals.state[at] == state and label < best:
                 best, best_goal = label, at
         for place in range(way.first[state], way.first[state + 1]):
             move = way.arc[place]
             if settled < free_states or _has(region, way.far[move]):
                 link, delay = moves.link[move], moves.delay_s[move]
-                label = _cross(conditions, backward, link, delay, 0.0, 1.0, now)
+                label = cross_part(conditions, backward, move, link, delay, 0.0, 1.0, now)
                 _offer(labels, way.far[move], label, move)
     return best_start, best_goal, settled
 
@@ -162,23 +168,7 @@ def _offer(labels: _Labels, state: int, label: float, parent: int) -> None:
 
 
 @step
-def _cross_part(
-    conditions: Conditions, backward: bool, parts: Driven, at: int, now: float
-) -> float:
+def _cross_end(conditions: Conditions, backward: bool, parts: Driven, at: int, now: float) -> float:
     part = parts[at]
-    return _cross(conditions, backward, part.link, part.delay_s, part.start, part.end, now)
-
-
-@loop
-def _cross(
-    conditions: Conditions,
-    backward: bool,
-    link: int,
-    delay: float,
-    start: float,
-    end: float,
-    now: float,
-) -> float:
-    if backward:
-        return delay - latest_entry(conditions, link, -now, start, end)
-    return drive(conditions, link, now + delay, start, end)
+    move, link, delay = part.move, part.link, part.delay_s
+    return cross_part(conditions, backward, move, link, delay, part.start, part.end, now)
