@@ -9,10 +9,10 @@ from typing import Annotated
 
 from fastapi import FastAPI, Query
 
+from tidepath.compiled.memory import tune_heap
 from tidepath.core.storage import read_build_id
 
 from ..common.logs import start_logging
-from ..common.memory import tune_heap
 from ..common.metrics import Metrics
 from ..common.ports import listen
 from ..common.problems import Fields, problem_responses

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from tidepath.compiled.memory import tune_heap
 from tidepath.core.storage import open_network
 from tidepath.errors import InputError
 from tidepath.traffic.feeds.polling import Poller, read_sources, unlist_other_feeds
@@ -20,7 +21,6 @@ from tidepath.traffic.log.store import TrafficLog
 from tidepath.traffic.updater import Updater
 
 from ..common.logs import start_logging
-from ..common.memory import tune_heap
 from ..common.ports import listen
 from ..common.serving import run
 from ..common.tokens import kept_token

@@ -5,12 +5,11 @@ import threading
 import time
 from pathlib import Path
 
+from tidepath.compiled.memory import release_memory
 from tidepath.core.storage import open_network, read_build_id
 from tidepath.errors import FileError, TidepathError
 from tidepath.traffic.log.embedded import EmbeddedRedis
 from tidepath.traffic.updater import Updater
-
-from ..common.memory import release_memory
 
 _EVERY_S = 0.5
 _RETRY_BUILD_S = 5.0  # a cut copy and the whole one that follows it have the same id

@@ -54,3 +54,18 @@ def with_room(array: NDArray[Item], rows: int) -> NDArray[Item]:
     grown = np.zeros((max(rows, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     grown[: len(array)] = array
     return grown
+
+
+def set_length(array: NDArray[Item], length: int) -> None:
+    """Grow or cut a flat array in place, which for a large one takes no second copy.
+
+    The array may move, so nothing may hold a view of it.
+    """
+    array.resize(length, refcheck=False)
+
+
+def extend(array: NDArray[Item], more: NDArray[Item]) -> None:
+    """Append to a flat array in place, as `set_length` does."""
+    start = array.nbytes
+    set_length(array, len(array) + len(more))
+    array.view(np.uint8)[start:] = more.view(np.uint8)

@@ -1,8 +1,10 @@
 """Chooses the order in which states are bypassed, until the limits leave only the core."""
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterator
 
+import numpy as np
+
+from tidepath.compiled.arrays import F64, I32, set_length
 from tidepath.compiled.heap import Heap, new_heap, pop, push
 from tidepath.compiled.jit import loop
 from tidepath.core import shortcuts
@@ -17,6 +19,7 @@ from tidepath.core.shortcuts import (
     NEEDS_ARCS,
     NEEDS_POINTS,
     NEEDS_SCRATCH,
+    NEXT_PLAIN,
     OPTION,
     OPTIONS,
     POINTS,
@@ -27,60 +30,74 @@ from tidepath.core.shortcuts import (
     Work,
 )
 from tidepath.functions.periodic import POINT
-from tidepath.progress import Progress
+from tidepath.functions.pool import Pool, compact
+from tidepath.network.time.timeline import Timeline
 
 _PAUSED = -1
 _BATCH = 2000  # states between two reports of progress
+_SPARE_POINTS = 2**20  # or an eighth of those in use, if that is more
 
 
-def contract(plain: PlainArcs, state_count: int, limits: Limits, progress: Progress) -> Work:
-    """The contracted graph, its arrays cut to what is used."""
+def new_work(state_count: int, timeline: Timeline, gaps: F64) -> Work:
+    """A graph with no arcs."""
     states = np.full(state_count, -1, STATE)
     states["level"] = 0
-    room = 3 * len(plain.tail) + MOST_PAIRS
-    work = Work(
+    return Work(
         states=states,
-        arcs=np.empty(room, ARC),
-        options=np.empty(room, OPTION),
-        points=np.empty(8 * len(plain.links.points), POINT),
+        arcs=np.empty(0, ARC),
+        options=np.empty(0, OPTION),
+        points=np.empty(0, POINT),
         used=np.zeros(5, np.int64),
         scratch=np.empty((4, 1024, 2)),
         staged_arcs=np.zeros(MOST_PAIRS, ARC),
         staged_options=np.zeros(MOST_PAIRS, OPTION),
-        timeline=plain.links.timeline,
+        timeline=timeline,
+        gaps=gaps,
     )
-    progress("Contracting", 0, state_count)
-    while (status := shortcuts.add_plain_arcs(work, plain)) != DONE:
+
+
+def contract(work: Work, plain: PlainArcs, arcs: I32, number: I32, limits: Limits) -> Iterator[int]:
+    """Add these plain arcs, bypass all that can be, and cut the arrays to what is used.
+
+    `number` gives the plain graph's states their places in `work`. Now and then, this yields how
+    many states have been bypassed.
+    """
+    work.used[NEXT_PLAIN] = 0
+    while (status := shortcuts.add_plain_arcs(work, plain, arcs, number)) != DONE:
         work = _with_room(work, status)
-    queue = new_heap(state_count)
+    queue = new_heap(len(work.states))
     if limits.expansion > 0:
         _queue_all(work, queue, limits)
     while (status := _bypass_some(work, queue, limits)) != DONE:
         work = _with_room(work, status)
-        progress("Contracting", int(work.used[BYPASSED]), state_count)
-    return work._replace(
-        arcs=work.arcs[: work.used[ARCS]], options=work.options[: work.used[OPTIONS]]
-    )
+        yield int(work.used[BYPASSED])
+    _compact(work)
+    for array, count in ((work.arcs, ARCS), (work.options, OPTIONS), (work.points, POINTS)):
+        set_length(array, work.used[count])
 
 
 def _with_room(work: Work, need: int) -> Work:
     if need == NEEDS_SCRATCH:
         return work._replace(scratch=np.empty((4, 2 * work.scratch.shape[1], 2)))
-    if need == NEEDS_ARCS:
-        return work._replace(arcs=_doubled(work.arcs), options=_doubled(work.options))
+    if need == NEEDS_ARCS:  # an option adds one arc at most
+        spare = work.used[OPTIONS] // 8 + 4 * MOST_PAIRS
+        set_length(work.arcs, work.used[ARCS] + spare)
+        set_length(work.options, work.used[OPTIONS] + spare)
     if need == NEEDS_POINTS:
-        points = np.empty(2 * len(work.points), POINT)
-        work.used[POINTS] = shortcuts.gather_points(
-            work.arcs[: work.used[ARCS]], work.points, points
-        )
-        return work._replace(points=points)
+        length, before = len(work.points), work.used[POINTS]
+        _compact(work)
+        # Where nothing was freed, the step needs more than all the room that it had.
+        taken = work.used[POINTS] if work.used[POINTS] < before else length
+        spare = max(taken // 8, min(length + 4096, _SPARE_POINTS))
+        set_length(work.points, max(length, taken + spare))
     return work
 
 
-def _doubled(array: NDArray[np.void]) -> NDArray[np.void]:
-    larger = np.empty(2 * len(array), array.dtype)
-    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
-    return larger
+def _compact(work: Work) -> None:
+    arcs = work.arcs[: work.used[ARCS]]
+    pool = Pool(arcs["start"].copy(), arcs["size"].copy(), work.points)
+    work.used[POINTS] = compact(pool)
+    arcs["start"] = pool.start
 
 
 @loop
@@ -129,6 +146,7 @@ def _remove(work: Work, queue: Heap, state: int, limits: Limits) -> None:
             while arcs[before].next_in != arc:
                 before = arcs[before].next_in
             arcs[before].next_in = arcs[arc].next_in
+        shortcuts.retire(arcs[arc])
         arc = arcs[arc].next_out
     arc = states[state].first_in
     while arc >= 0:
@@ -141,6 +159,7 @@ def _remove(work: Work, queue: Heap, state: int, limits: Limits) -> None:
             while arcs[before].next_out != arc:
                 before = arcs[before].next_out
             arcs[before].next_out = arcs[arc].next_out
+        shortcuts.retire(arcs[arc])
         _requeue(work, queue, arcs[arc].tail, limits)
         arc = arcs[arc].next_in
     arc = states[state].first_out

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.compiled.arrays import I32, U8, U16, indices, offsets
+from tidepath.compiled.arrays import F32, I32, U8, U16, indices, offsets, set_length
 from tidepath.compiled.jit import loop
 from tidepath.core import series
 from tidepath.core.graph import Graph, side
 from tidepath.core.shortcuts import LOSES, PlainArcs, Work
 from tidepath.functions.periodic import points_until
+from tidepath.functions.pool import Pool
 from tidepath.network.time.timetable import Typical
 
 MANY = 255
@@ -51,7 +52,7 @@ class Hierarchy(NamedTuple):
 def assemble(work: Work, plain: PlainArcs, nearby_order: I32) -> tuple[Hierarchy, I32, Typical]:
     """The hierarchy, each state's number in it, and the links' functions among its points.
 
-    The core's states come first, and all are in `nearby_order`.
+    The core's states come first, and all are in `nearby_order`. Empties `work`, to save memory.
     """
     in_core = work.states["rank"] < 0
     order = nearby_order[np.argsort(~in_core[nearby_order], kind="stable")]
@@ -61,30 +62,26 @@ def assemble(work: Work, plain: PlainArcs, nearby_order: I32) -> tuple[Hierarchy
     tail, head = number[work.arcs["tail"]], number[work.arcs["head"]]
     descends = level[tail] > level[head]
     arc_order = np.argsort(2 * np.where(descends, head, tail).astype(np.int64) + descends)
-    arcs, tail, head = work.arcs[arc_order], tail[arc_order], head[arc_order]
+    tail, head = tail[arc_order], head[arc_order]
+    own = Pool(work.arcs["start"][arc_order], work.arcs["size"][arc_order], work.points)
+    floor_s = work.arcs["floor_s"][arc_order]
+    term_count = int(work.arcs["terms"].sum(where=work.arcs["size"] == 0))
+    options = _options(work, _inverse(arc_order), floor_s)
+    del arc_order, descends
     graph = Graph(
         forward=side(tail, head, len(order), level[tail] <= level[head]),
         backward=side(head, tail, len(order), level[tail] >= level[head]),
-        floor_s=arcs["floor_s"].copy(),
+        floor_s=floor_s,
         core_size=int(in_core.sum()),
     )
-    options = _options(work, _inverse(arc_order))
-    own = series.Pooled(arcs["start"].copy(), arcs["size"].copy(), work.points)
-    legs = _single_legs(options, own, np.minimum(level[tail], level[head]), graph, plain)
-    typical, links = series.store(own, legs, plain.links)
+    arcs = np.flatnonzero(own.size == 0).astype(np.int32)
+    arcs = arcs[np.argsort(np.minimum(level[tail], level[head])[arcs], kind="stable")]
+    legs = options.legs[options.first[arcs]]
+    typical, links = series.store(
+        own, series.Legs(arcs, legs, term_count, plain.link, plain.delay_s), plain.links
+    )
     index = _index(graph, typical)
     return Hierarchy(graph, typical, index, options, level.astype(np.int32)), number, links
-
-
-def _single_legs(
-    options: Options, own: series.Pooled, level: I32, graph: Graph, plain: PlainArcs
-) -> series.Legs:
-    """The arcs that may become a series. The core's are read too often for that."""
-    may = (options.contenders == 1) & (own.size > 1)
-    may[: graph.forward.first[graph.core_size]] = False
-    arcs = np.flatnonzero(may).astype(np.int32)
-    arcs = arcs[np.argsort(level[arcs], kind="stable")]
-    return series.Legs(arcs, options.legs[options.first[arcs]], plain.link, plain.delay_s)
 
 
 def _index(graph: Graph, typical: Typical) -> PointIndex:
@@ -106,17 +103,19 @@ def _fill_index(typical: Typical, index: PointIndex) -> None:
             )
 
 
-def _options(work: Work, arc_number: I32) -> Options:
+def _options(work: Work, arc_number: I32, floor_s: F32) -> Options:
     options = work.options
     contends = (options["outcome"] != LOSES) & (
         indices(options) >= work.arcs["ruler"][options["arc"]]
     )
     arc = arc_number[options["arc"]]
     legs = np.column_stack([options["first"], options["second"]])
+    for array in (work.states, work.arcs, options):
+        set_length(array, 0)
     linked = legs[:, 1] >= 0
     least = np.zeros(len(legs), np.float32)
-    least[linked] = work.arcs["floor_s"][legs[linked]].sum(axis=1)
     legs[linked] = arc_number[legs[linked]]
+    least[linked] = floor_s[legs[linked]].sum(axis=1)
     count = len(arc_number)
     return Options(
         first=offsets(np.bincount(arc, minlength=count)).astype(np.int32),

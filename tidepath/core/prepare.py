@@ -7,7 +7,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
-from tidepath.core.contraction import contract
+from tidepath.compiled.memory import release_memory
+from tidepath.core.cells import contract_by_cells
 from tidepath.core.graph import plain_graph
 from tidepath.core.hierarchy import assemble
 from tidepath.core.landmarks import choose_landmarks
@@ -17,6 +18,7 @@ from tidepath.core.shortcuts import PlainArcs
 from tidepath.core.storage import fingerprint
 from tidepath.core.typical import lay_profiles
 from tidepath.errors import InputError
+from tidepath.functions.batch import pack
 from tidepath.network.dataset import Dataset, Fades
 from tidepath.network.turns import Turns, free_turns
 from tidepath.progress import Progress, silent
@@ -30,16 +32,20 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         raise InputError(f"{dataset.name} has no links")
     turns = dataset.turns or free_turns(dataset.roads)
     _check(turns, dataset.roads.link_count)
-    progress("Laying out profiles")
-    typical, link_floor_s, repaired = lay_profiles(dataset)
+    typical, link_floor_s, repaired = lay_profiles(dataset, progress)
     floor_s = link_floor_s[turns.arc_link] + turns.arc_delay_s
+    dataset = _lightened(dataset)
+    release_memory()
 
     arcs = PlainArcs(
         turns.arc_tail, turns.arc_head, turns.arc_link, turns.arc_delay_s, floor_s, typical
     )
-    hierarchy, number, typical = assemble(
-        contract(arcs, turns.state_count, limits, progress), arcs, _nearby_order(turns)
-    )
+    nearby_order = _nearby_order(turns)
+    work = contract_by_cells(arcs, turns.state_count, limits, progress)
+    progress("Storing shortcuts")
+    hierarchy, number, typical = assemble(work, arcs, nearby_order)
+    del arcs
+    release_memory()
     moves = Moves(
         number[turns.arc_tail],
         number[turns.arc_head],
@@ -72,6 +78,14 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         fades=profiles.fades if profiles else Fades(),
     )
     return replace(network, build_id=fingerprint(network))
+
+
+def _lightened(dataset: Dataset) -> Dataset:
+    """Without the profiles' functions, and without the indexes that its roads have cached."""
+    profiles = dataset.profiles and replace(
+        dataset.profiles, functions=pack([]), link_function=np.empty((0, 1), np.int32)
+    )
+    return replace(dataset, roads=replace(dataset.roads), profiles=profiles)
 
 
 def _check(turns: Turns, link_count: int) -> None:

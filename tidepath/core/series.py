@@ -4,25 +4,19 @@ A shortcut has about the breakpoints of all its links, so every level of the hie
 them. One with a single contender is just its two legs, and they may be a series themselves.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, I32, I64, offsets
+from tidepath.compiled.arrays import F32, I32, offsets, set_length
 from tidepath.compiled.jit import loop, step
-from tidepath.errors import InputError
+from tidepath.errors import LimitError
 from tidepath.functions.periodic import POINT, Points
-from tidepath.network.time.timetable import DELAY, MOST_TERMS, Typical
+from tidepath.functions.pool import Pool, compact
+from tidepath.network.time.timetable import DELAY, Typical
 
-_POINTS_PER_TERM = 2  # a series must be at least this much smaller than the function
-
-
-class Pooled(NamedTuple):
-    """Function `f` has the `size[f]` points from `start[f]` on."""
-
-    start: I64
-    size: I32
-    points: Points
+_ROUNDS = 8  # in which the points move, so that few of them are ever held twice
 
 
 class Legs(NamedTuple):
@@ -30,28 +24,33 @@ class Legs(NamedTuple):
 
     arcs: I32
     legs: I32  # per listed arc, as in `Options`
+    term_count: int  # of all, at most
     move_link: I32
     move_delay_s: F32
 
 
-def store(own: Pooled, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
-    """The functions of the arcs and of the links, in one array of points."""
+def store(own: Pool, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
+    """The functions of the arcs and of the links, in one array of points. Empties `own`."""
     count = len(own.size)
-    room = np.empty(MOST_TERMS * (len(legs.arcs) + 2), POINT)
-    series = Pooled(np.zeros(count, np.int64), np.zeros(count, np.int32), room)
+    room = np.empty(legs.term_count, POINT)
+    series = Pool(np.zeros(count, np.int64), np.zeros(count, np.int32), room)
     _list_terms(own, legs, series)
-    ends = offsets(np.append(np.where(series.size, series.size, own.size), np.diff(links.first)))
+    ends = offsets(np.append(own.size + series.size, np.diff(links.first)))
     if ends[-1] >= 2**31:
-        raise InputError("the shortcuts have over 2^31 breakpoints; lower the breakpoint limit")
+        raise LimitError("the shortcuts have over 2^31 breakpoints; lower --expansion")
     first, points = ends.astype(np.int32), np.empty(ends[-1], POINT)
-    _fill(own, series, first, points)
+    cuts = np.linspace(0, ends[count], _ROUNDS + 1)
+    for start, end in pairwise(ends.searchsorted(cuts).tolist()):
+        _fill(own, series, start, end, first, points)
+        own.size[start:end] = 0
+        set_length(own.points, compact(own))
     points[first[count] :] = links.points
     timeline = links.timeline
     return Typical(timeline, first[: count + 1], points), Typical(timeline, first[count:], points)
 
 
 @loop
-def _list_terms(own: Pooled, legs: Legs, series: Pooled) -> None:
+def _list_terms(own: Pool, legs: Legs, series: Pool) -> None:
     """Here a term names a function by its number. The links' numbers follow the arcs'."""
     terms, used = series.points, 0
     for at in range(len(legs.arcs)):
@@ -64,14 +63,11 @@ def _list_terms(own: Pooled, legs: Legs, series: Pooled) -> None:
             for leg in legs.legs[at]:
                 if own.size[leg] == 1:
                     used = _add(terms, start, used, DELAY, own.points[own.start[leg]].value_s)
-                elif series.size[leg] == 0:
+                elif own.size[leg] > 1:
                     used = _add(terms, start, used, leg, 0.0)
                 for term in range(series.start[leg], series.start[leg] + series.size[leg]):
                     used = _add(terms, start, used, terms[term].tick, terms[term].value_s)
-        if used - start <= min(MOST_TERMS, own.size[arc] // _POINTS_PER_TERM):
-            series.start[arc], series.size[arc] = start, used - start
-        else:
-            used = start
+        series.start[arc], series.size[arc] = start, used - start
 
 
 @step
@@ -85,8 +81,8 @@ def _add(terms: Points, start: int, used: int, function: int, delay_s: float) ->
 
 
 @loop
-def _fill(own: Pooled, series: Pooled, first: I32, points: Points) -> None:
-    for arc in range(len(own.size)):
+def _fill(own: Pool, series: Pool, low: int, high: int, first: I32, points: Points) -> None:
+    for arc in range(low, high):
         source = series if series.size[arc] > 0 else own
         for at in range(source.size[arc]):
             points[first[arc] + at] = source.points[source.start[arc] + at]

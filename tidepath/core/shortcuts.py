@@ -16,8 +16,9 @@ from tidepath.core.limits import Limits
 from tidepath.functions import periodic, polyline
 from tidepath.functions.periodic import Points
 from tidepath.functions.polyline import MINIMUM, NOISE_S
+from tidepath.network.time.gaps import bridge
 from tidepath.network.time.timeline import Timeline
-from tidepath.network.time.timetable import Typical
+from tidepath.network.time.timetable import MOST_TERMS, Typical
 
 STATE = np.dtype(
     [(name, np.int32) for name in ("first_out", "first_in", "level", "rank", "mark", "marker")]
@@ -27,6 +28,8 @@ ARC = np.dtype(
     + [(name, np.int32) for name in ("size", "tail", "head", "next_out", "next_in", "hops")]
     + [("ruler", np.int32)]  # the last option that beat all before it at all times
     + [(name, np.float32) for name in ("floor_s", "least_s", "most_s")]
+    + [("terms", np.int16)]  # at most so many as a series
+    + [(name, np.bool_) for name in ("opens_with_delay", "closes_with_delay")]
 )
 OPTION = np.dtype([(name, np.int32) for name in ("arc", "first", "second", "outcome")])
 
@@ -36,6 +39,8 @@ ARCS, OPTIONS, POINTS, BYPASSED, NEXT_PLAIN = range(5)  # places in `Work.used`
 DONE, REFUSED, NEEDS_ARCS, NEEDS_POINTS, NEEDS_SCRATCH = range(5)
 
 MOST_PAIRS = 4096  # of arcs in and out of a state that is bypassed
+
+_POINTS_PER_TERM = 2  # a series must be at least this much smaller than the function
 
 
 class Work(NamedTuple):
@@ -48,6 +53,7 @@ class Work(NamedTuple):
     staged_arcs: NDArray[np.void]  # what a bypass will write, if no limit stops it
     staged_options: NDArray[np.void]
     timeline: Timeline
+    gaps: F64
 
 
 class PlainArcs(NamedTuple):
@@ -60,12 +66,12 @@ class PlainArcs(NamedTuple):
 
 
 @loop
-def add_plain_arcs(work: Work, plain: PlainArcs) -> int:
-    """Add the plain graph's arcs, going on from where room last ran out."""
+def add_plain_arcs(work: Work, plain: PlainArcs, arcs: I32, number: I32) -> int:
+    """Add these plain arcs, going on from where room last ran out. `number` renames the states."""
     delay = work.scratch[0, :2]
-    for arc in range(work.used[NEXT_PLAIN], len(plain.tail)):
-        work.used[NEXT_PLAIN] = arc
-        tail, head, link = plain.tail[arc], plain.head[arc], plain.link[arc]
+    for at in range(work.used[NEXT_PLAIN], len(arcs)):
+        work.used[NEXT_PLAIN], arc = at, arcs[at]
+        tail, head, link = number[plain.tail[arc]], number[plain.head[arc]], plain.link[arc]
         if tail == head:
             continue
         if work.used[OPTIONS] == len(work.options):
@@ -76,6 +82,8 @@ def add_plain_arcs(work: Work, plain: PlainArcs) -> int:
         staged, option = work.staged_arcs[0], work.staged_options[0]
         staged.tail, staged.head, staged.hops, staged.floor_s = tail, head, 1, plain.floor_s[arc]
         option.arc, option.first, option.second = existing, arc, -1
+        staged.opens_with_delay, staged.closes_with_delay = plain.delay_s[arc] > 0, False
+        staged.terms = 1 + staged.opens_with_delay
         delay[0, 0], delay[1, 0] = 0.0, work.timeline.period_s
         delay[0, 1] = delay[1, 1] = plain.delay_s[arc]
         points = plain.links.points[plain.links.first[link] : plain.links.first[link + 1]]
@@ -134,6 +142,9 @@ def _stage_shortcut(work: Work, place: int, first_arc: int, second_arc: int, lim
     staged.hops, staged.floor_s = first.hops + second.hops, first.floor_s + second.floor_s
     option.arc = marked_arc(work, first.tail, second.head)
     option.first, option.second = first_arc, second_arc
+    first_terms, staged.opens_with_delay, closes = _as_leg(first)
+    second_terms, opens, staged.closes_with_delay = _as_leg(second)
+    staged.terms = first_terms + second_terms - (closes and opens)  # two delays become one
     if option.arc >= 0 and first.least_s + second.least_s >= work.arcs[option.arc].most_s:
         option.outcome = LOSES
         return DONE
@@ -150,6 +161,28 @@ def _stage_shortcut(work: Work, place: int, first_arc: int, second_arc: int, lim
     if too_long or staged.size > limits.breakpoints or staged.hops > limits.hops:
         return REFUSED
     return DONE
+
+
+@step
+def _is_series(arc: np.void) -> bool:
+    """Whether the arc, once out of the graph, is stored as the functions that it chains."""
+    return bool(arc["terms"] <= min(MOST_TERMS, arc["size"] // _POINTS_PER_TERM))
+
+
+@step
+def _as_leg(arc: np.void) -> tuple[int, bool, bool]:
+    """The terms that the arc adds to a series, and whether its first and last are delays."""
+    if _is_series(arc):
+        return int(arc["terms"]), bool(arc["opens_with_delay"]), bool(arc["closes_with_delay"])
+    is_delay = bool(arc["size"] == 1)
+    return 1, is_delay, is_delay
+
+
+@step
+def retire(arc: np.void) -> None:
+    """The arc has left the graph. If it is a series, its points are free, and its size is 0."""
+    if _is_series(arc):
+        arc["size"] = 0
 
 
 @loop
@@ -176,6 +209,8 @@ def _stage_function(work: Work, place: int, first: F64, second: Points) -> int:
         if most_gap > NOISE_S:
             option.outcome, line = SHARES, spare[:count]
     staged.least_s, staged.most_s = polyline.bounds(line)
+    if staged.most_s <= work.timeline.reach_s:
+        line = line[: bridge(line, work.gaps)]
     staged.start = work.used[POINTS]
     staged.size = periodic.store(line, work.timeline.tick_s, work.points[staged.start :])
     work.used[POINTS] += staged.size
@@ -204,20 +239,10 @@ def _commit(work: Work, count: int) -> None:
             arc.start, arc.size = staged.start, staged.size
             arc.least_s, arc.most_s = staged.least_s, staged.most_s
             arc.hops = staged.hops if option.outcome == RULES else max(arc.hops, staged.hops)
+            arc.terms = staged.terms if option.outcome == RULES else MOST_TERMS + 1
         if option.outcome == RULES:
             arc.ruler = work.used[OPTIONS]
+            arc.opens_with_delay = staged.opens_with_delay
+            arc.closes_with_delay = staged.closes_with_delay
         work.options[work.used[OPTIONS]] = option
         work.used[OPTIONS] += 1
-
-
-@loop
-def gather_points(arcs: NDArray[np.void], old: Points, new: Points) -> int:
-    """Move the arcs' points into `new`, in order and without gaps."""
-    used = 0
-    for at in range(len(arcs)):
-        arc = arcs[at]
-        for point in range(arc.size):
-            new[used + point] = old[arc.start + point]
-        arc.start = used
-        used += arc.size
-    return used

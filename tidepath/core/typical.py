@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I32
+from tidepath.compiled.arrays import F32, F64, I32, extend
 from tidepath.compiled.jit import loop
-from tidepath.errors import InputError
+from tidepath.compiled.threads import on_all_cores
+from tidepath.errors import InputError, LimitError
 from tidepath.functions import periodic, polyline
 from tidepath.functions.batch import DAY_S, Functions, pack
 from tidepath.functions.periodic import POINT, Points
@@ -19,9 +20,12 @@ from tidepath.network.time.timeline import (
     periodic_timeline,
 )
 from tidepath.network.time.timetable import Typical
+from tidepath.progress import Progress, silent
 
 _LEAST_REACH_S = 3600.0
 _LONGEST_TIME_S = 1e9
+_FEWER_POINTS = "try --day-types four, or a higher --profile-tolerance"
+_CHUNK = 2048  # links in a piece of work
 
 
 class Laid(NamedTuple):
@@ -30,7 +34,8 @@ class Laid(NamedTuple):
     repaired: int  # links with a profile that was not FIFO
 
 
-def lay_profiles(dataset: Dataset) -> Laid:
+def lay_profiles(dataset: Dataset, progress: Progress = silent) -> Laid:
+    progress("Laying out profiles")
     roads = dataset.roads
     free_flow = Profiles(pack([]), np.full((roads.link_count, 1), -1, np.int32))
     profiles = dataset.profiles or free_flow
@@ -45,17 +50,27 @@ def lay_profiles(dataset: Dataset) -> Laid:
         uses[part.column] += part.length_s // DAY_S + 2
     room = 2 * (sizes @ uses)
     first = np.zeros(roads.link_count + 1, np.int32)
-    scratch, floor_s = np.empty((3, room.max(), 2)), roads.link_floor_s.copy()
-    source = _Source(profiles.functions, columns, float(profiles.period_s), floor_s)
+    floor_s = roads.link_floor_s.copy()
     layout = np.array(parts, np.float64).reshape(-1, 3)
-    points = np.empty(int(sizes.sum() + room.max()), POINT)
-    link = repaired = 0
-    while link < roads.link_count:
-        if link:
-            points = np.resize(points, 2 * len(points))
-        link, more = _lay(source, layout, Typical(timeline, first, points), link, scratch)
-        repaired += more
-    return Laid(Typical(timeline, first, points[: first[-1]].copy()), floor_s, repaired)
+
+    def lay(start: int) -> tuple[int, Typical, int]:
+        part = slice(start, start + _CHUNK)
+        source = _Source(profiles.functions, columns[part], float(profiles.period_s), floor_s[part])
+        starts = np.zeros(len(room[part]) + 1, np.int32)
+        some = Typical(timeline, starts, np.empty(room[part].sum(), POINT))
+        repairs = _lay(source, layout, some, np.empty((3, room[part].max(), 2)))
+        return start, some._replace(points=some.points[: starts[-1]].copy()), repairs
+
+    points, repaired = np.empty(0, POINT), 0
+    with on_all_cores(lay, range(0, roads.link_count, _CHUNK)) as chunks:
+        for start, some, repairs in chunks:
+            if len(points) + len(some.points) >= 2**31:
+                raise LimitError(f"the profiles have over 2^31 breakpoints; {_FEWER_POINTS}")
+            first[start : start + len(some.first)] = len(points) + some.first
+            extend(points, some.points)
+            repaired += repairs
+            progress("Laying out profiles", start, roads.link_count)
+    return Laid(Typical(timeline, first, points), floor_s, repaired)
 
 
 def _check(profiles: Profiles, dataset: Dataset) -> None:
@@ -120,16 +135,12 @@ class _Source(NamedTuple):
 
 
 @loop
-def _lay(
-    source: _Source, parts: F64, typical: Typical, start: int, scratch: F64
-) -> tuple[int, int]:
-    """Lay links from `start` while there is room. Returns the next link and the repairs made."""
+def _lay(source: _Source, parts: F64, typical: Typical, scratch: F64) -> int:
+    """Returns how many links were repaired."""
     day, tape, mended = scratch[0], scratch[1], scratch[2]
     first, points = typical.first, typical.points
     repaired = 0
-    for link in range(start, len(first) - 1):
-        if first[link] + len(tape) > len(points):
-            return link, repaired
+    for link in range(len(first) - 1):
         broken = False
         for column in range(source.link_function.shape[1]):
             count = _profile(source, link, column, tape)
@@ -142,7 +153,7 @@ def _lay(
         first[link + 1] = first[link] + count
         for point in range(count):
             source.floor_s[link] = min(source.floor_s[link], stored[point].value_s)
-    return len(first) - 1, repaired
+    return repaired
 
 
 @loop

@@ -7,6 +7,7 @@ import time
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
+from tidepath.compiled.memory import release_memory
 from tidepath.core.storage import read_build_id
 from tidepath.errors import FileError, TidepathError, UnavailableError
 from tidepath.router import Router, load
@@ -14,7 +15,6 @@ from tidepath.traffic.log.connection import connect
 from tidepath.traffic.log.follower import Follower
 from tidepath.traffic.log.store import TrafficLog
 
-from ...common.memory import release_memory
 from ...common.replica_report import ReplicaReport
 from ...common.warm_up import warm_up
 from .engine import STOPPING, Engine, Health

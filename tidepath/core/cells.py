@@ -1,0 +1,104 @@
+"""Contracts a large graph cell by cell, on all cores, and then along the cells' borders.
+
+A state whose neighbours all lie in its own cell can be bypassed without a look at any other cell.
+The cells depend on the graph alone and are joined in their order, so the outcome is the same on
+any number of cores.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from tidepath.compiled.arrays import F64, I32, Bools, extend, group_by, indices
+from tidepath.compiled.threads import on_all_cores
+from tidepath.core.contraction import contract, new_work
+from tidepath.core.limits import Limits
+from tidepath.core.shortcuts import ARCS, BLOCKED, OPTIONS, POINTS, REMAINING, PlainArcs, Work
+from tidepath.network.time.gaps import find_gaps
+from tidepath.progress import Progress
+
+CELL_STATES = 2**15  # on average
+
+
+class _Cells(NamedTuple):
+    plain: PlainArcs
+    gaps: F64
+    states: list[I32]  # per cell
+    arcs: list[I32]  # per cell, those within it
+    crossing: I32  # the other arcs
+    place: I32  # per state, in its cell
+    on_border: Bools
+
+
+def contract_by_cells(
+    plain: PlainArcs, state_count: int, limits: Limits, progress: Progress
+) -> Work:
+    """The contracted graph."""
+    stage, timeline = "Contracting", plain.links.timeline
+    progress(stage, 0, state_count)
+    whole = new_work(state_count, timeline, find_gaps(timeline))
+    arcs, left = indices(plain.tail), state_count
+    if state_count >= 2 * CELL_STATES:
+        cells, done = _cut(plain, state_count, whole.gaps), 0
+        with on_all_cores(
+            lambda cell: _contract_cell(cells, cell, limits), range(len(cells.states))
+        ) as parts:
+            for states, part in zip(cells.states, parts, strict=True):
+                _join(whole, part, states)
+                done += len(states)
+                progress(stage, done, state_count)
+        whole.states["rank"][cells.on_border] = REMAINING
+        stage, arcs, left = "Joining cells", cells.crossing, int(cells.on_border.sum())
+    for bypassed in contract(whole, plain, arcs, indices(whole.states), limits):
+        progress(stage, min(bypassed, left), left)
+    return whole
+
+
+def _cut(plain: PlainArcs, state_count: int, gaps: F64) -> _Cells:
+    """Each state belongs to the nearest of some random ones. So the cells are in random order."""
+    count = state_count // CELL_STATES
+    seeds = np.random.default_rng(0).choice(state_count, count, replace=False)
+    graph = csr_array((np.ones(len(plain.tail)), (plain.tail, plain.head)), (state_count,) * 2)
+    *_, seed = dijkstra(graph, False, seeds, True, unweighted=True, min_only=True)
+    cell_of_seed = np.full(state_count + 1, count, np.int32)  # the last cell is of all islands
+    cell_of_seed[seeds] = indices(seeds)
+    cell = cell_of_seed[np.maximum(seed, -1)]
+
+    first, states = group_by(cell, count + 1)
+    place = np.empty(state_count, np.int32)
+    place[states] = indices(states) - first[cell[states]]
+    tail, head = cell[plain.tail], cell[plain.head]
+    first_arc, arcs = group_by(np.where(tail == head, tail, count + 1), count + 2)
+    *within, crossing = np.split(arcs, first_arc[1:-1])
+    on_border = np.zeros(state_count, np.bool_)
+    on_border[plain.tail[crossing]] = on_border[plain.head[crossing]] = True
+    return _Cells(plain, gaps, np.split(states, first[1:-1]), within, crossing, place, on_border)
+
+
+def _contract_cell(cells: _Cells, cell: int, limits: Limits) -> Work:
+    states = cells.states[cell]
+    work = new_work(len(states), cells.plain.links.timeline, cells.gaps)
+    work.states["rank"][cells.on_border[states]] = BLOCKED
+    for _ in contract(work, cells.plain, cells.arcs[cell], cells.place, limits):
+        pass
+    return work
+
+
+def _join(whole: Work, part: Work, states: I32) -> None:
+    """Add a cell's graph, which is spoilt, to the whole."""
+    arcs, options = part.arcs, part.options
+    arcs["tail"], arcs["head"] = states[arcs["tail"]], states[arcs["head"]]
+    arcs["start"] += whole.used[POINTS]
+    arcs["ruler"] += whole.used[OPTIONS]
+    options["first"][options["second"] >= 0] += whole.used[ARCS]
+    lists = part.states["first_out"], part.states["first_in"], arcs["next_out"], arcs["next_in"]
+    for numbers in (*lists, options["arc"], options["second"]):
+        numbers[numbers >= 0] += whole.used[ARCS]
+    part.states["marker"] = -1
+    whole.states[states] = part.states
+    extend(whole.arcs, arcs)
+    extend(whole.options, options)
+    extend(whole.points, part.points)
+    whole.used[[ARCS, OPTIONS, POINTS]] += len(arcs), len(options), len(part.points)
