@@ -3,6 +3,7 @@ BIN := .venv/bin
 INSTANCES ?= instances
 REFERENCE ?= $(wildcard ../shared/bench/time_reference.py)
 PEERS_PYTHON ?= python3.12
+SIZED ?= $(MAP)
 
 .PHONY: run test test-quick test-bounds fuzz check lint format bench soak compare-osrm lock
 
@@ -51,10 +52,10 @@ format: .venv/dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-# make bench INSTANCES=folder [REFERENCE=script] [MAP=extract PEERS_PYTHON=python3.12]
+# make bench INSTANCES=folder [REFERENCE=script] [MAP=extract PEERS_PYTHON=python3.12] [SIZED='extracts']
 bench: .venv/dev $(if $(MAP),build/peers/ready)
 	$(BIN)/python -m benchmarks.report $(INSTANCES) $(if $(REFERENCE),--reference $(REFERENCE)) \
-		$(if $(MAP),--map $(MAP) --peers build/peers/bin/python)
+		$(if $(MAP),--map $(MAP) --peers build/peers/bin/python) $(if $(SIZED),--sized $(SIZED))
 
 # make soak [MINUTES=20]
 soak: .venv/runtime

@@ -1,6 +1,7 @@
 """The report behind `make bench`: every instance in a folder, and the peers on a map.
 
 python -m benchmarks.report INSTANCES [--reference SCRIPT] [--map MAP --peers PYTHON]
+                            [--sized MAP...]
 """
 
 import argparse
@@ -15,6 +16,7 @@ import numpy as np
 from benchmarks.instances import Instance, find_instances
 from benchmarks.limits import limits_table
 from benchmarks.measure import TIDEPATH, run_timed, table
+from benchmarks.memory import memory_table
 from benchmarks.peers import peers_table
 from benchmarks.queries import algorithm_table, check_paths, run_algorithms
 from benchmarks.ranks import plot_ranks
@@ -92,6 +94,8 @@ def sections(options: argparse.Namespace, scratch: Path) -> Iterator[str]:
     yield f"## Contraction limits on {instance.name}\n\n{limits_table(instance, 300)}"
     plot_ranks(load(scratch / instance.name), instance, 50, options.out / "ranks.png")
     yield "## Time by Dijkstra rank\n\n![Query time by Dijkstra rank](ranks.png)"
+    if options.sized:
+        yield f"## Memory\n\n{memory_table(options.sized, (), scratch)}"
     if options.map and options.peers:
         peers = peers_table(options.map, options.peers, scratch)
         yield f"## Peers on {options.map.name}\n\n{peers}"
@@ -104,6 +108,7 @@ def main() -> None:
     parser.add_argument("--slow-queries", type=int, default=200, help="for all but TDCALT")
     parser.add_argument("--map", type=Path, help="an OpenStreetMap extract, for the peers")
     parser.add_argument("--peers", type=Path, help="the Python that has the peers installed")
+    parser.add_argument("--sized", type=Path, nargs="+", help="maps whose memory is measured")
     parser.add_argument("--out", type=Path, default=Path("build/bench"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import xxhash
 
+from tidepath.compiled.memory import SMALLER_MAP, require, tidy_up
 from tidepath.core.limits import Limits
 from tidepath.core.network import Network
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import open_network, save
-from tidepath.errors import FileError, InputError
+from tidepath.errors import FileError, InputError, LimitError
 from tidepath.network.dataset import Dataset
 from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
@@ -28,6 +29,7 @@ from tidepath.tables.reader import TableOptions
 
 RECIPE_FILE = "recipe.json"
 _RECIPE_VERSION = 1
+_LEAST_BYTES_PER_LINK = 300  # that any build takes beyond its roads
 _BUILDING_PACKAGES = ("core", "functions", "network", "readers", "referencing", "tables")
 
 
@@ -77,7 +79,10 @@ def build(
     recipe = _recipe(path, options)
     if reuse and (network := _built_from(recipe, folder)):
         return network
-    network = prepare(_dataset(path or DEMO, options, progress, note), options.limits, progress)
+    try:
+        network = prepare(_dataset(path or DEMO, options, progress, note), options.limits, progress)
+    except MemoryError:
+        raise LimitError(f"this build ran out of memory. {SMALLER_MAP}") from None
     progress("Writing the network")
     save(network, folder)
     with suppress(OSError):  # the network is whole, and at worst will be built again
@@ -103,6 +108,8 @@ def _fetch(
 
 def _dataset(source: str | Path, options: BuildOptions, progress: Progress, note: Note) -> Dataset:
     dataset = read_dataset(source, options.read, progress, note)
+    tidy_up(dataset.roads.link_count)
+    require(_LEAST_BYTES_PER_LINK * dataset.roads.link_count)
     calendar = replace(
         dataset.calendar,
         timezone=options.timezone or dataset.calendar.timezone,

@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import numpy as np
@@ -171,3 +172,29 @@ def test_a_quarter_hour_dip_on_one_segment_reaches_the_routes_of_a_real_map(
         [20, 46, 20, 20], abs=0.1
     )
     assert seconds(3, 1, "2026-03-03T08:05") == pytest.approx(20, abs=0.1)
+
+
+def test_a_build_that_cannot_fit_stops_before_its_work(cli, file, out, monkeypatch):
+    monkeypatch.setenv("TIDEPATH_MEMORY_GB", "0.0000001")
+    told = cli("build", file("town.csv", LINKS), "--out", out, code=1).err
+    assert "limit_exceeded" in told
+    assert "Cut the map" in told
+    assert "Contracting" not in told
+    assert not out.exists()
+
+
+def test_reading_profiles_reports_the_share_of_the_packed_file(file, out, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [f"1,2,{at // 3600}:{at // 60 % 60:02}:{at % 60:02},60" for at in range(0, 86_400, 2)]
+    text = "from,to,time,travel_time_s\n" + "".join(f"{row}{rng.random():.20f}\n" for row in rows)
+    (packed := tmp_path / "p.csv.gz").write_bytes(gzip.compress(text.encode(), 1))
+    shares = []
+
+    def progress(stage, done=0, total=None):
+        if stage == "Reading p.csv.gz" and total:
+            shares.append(done / total)
+
+    build(file("town.csv", LINKS), out, BuildOptions(profiles=(packed,)), progress)
+    assert shares == sorted(shares)
+    assert any(0.3 < share < 0.7 for share in shares)
+    assert shares[-1] == 1

@@ -54,7 +54,9 @@ def build(
 ) -> None:
     """Prepare a road network for routing."""
     from tidepath import build as builder
+    from tidepath.compiled.memory import tune_heap
 
+    tune_heap()
     started = time.monotonic()
     settings = replace(settings, limits=Limits(expansion, hops, breakpoints, landmarks))
     with shown_progress() as progress:

@@ -1,6 +1,7 @@
 """Showing progress and results in a terminal, or as plain lines in a log."""
 
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -21,6 +22,7 @@ def shown_progress() -> Iterator[Progress]:
         rich.progress.TextColumn("{task.description}", markup=False),
         rich.progress.BarColumn(),
         rich.progress.TimeElapsedColumn(),
+        rich.progress.TextColumn("{task.fields[left]}"),
         console=Console(stderr=True),
         redirect_stdout=sys.stdout.isatty(),
     ) as display:
@@ -42,18 +44,29 @@ def say_facts(facts: Iterable[tuple[str, str]]) -> None:
         say(f"  {label:<{width}}  {value}")
 
 
+def time_left(elapsed_s: float, done: float, total: float | None) -> str:
+    """In words, at the pace so far. Empty if that is too soon to tell, or too short to matter."""
+    if not total or done < 0.02 * total or (left_s := elapsed_s * (total / done - 1)) < 5:
+        return ""
+    if left_s < 90:
+        return f"about {5 * round(left_s / 5)} s left"
+    return f"about {left_s / 60:,.0f} min left"
+
+
 class _PlainLines:
     """A line per stage, and one at each further quarter of it."""
 
     def __init__(self) -> None:
-        self._stage, self._quarter = "", 0
+        self._stage, self._quarter, self._started = "", 0, 0.0
 
     def __call__(self, stage: str, done: float = 0, total: float | None = None) -> None:
         quarter = int(4 * done / total) if total else 0
         if stage != self._stage:
+            self._started = time.monotonic()
             print(stage, file=sys.stderr, flush=True)
         elif total and self._quarter < quarter < 4:
-            print(f"{stage}: {done / total:.0%}", file=sys.stderr, flush=True)
+            left = time_left(time.monotonic() - self._started, done, total)
+            print(f"{stage}: {done / total:.0%}{left and ', '}{left}", file=sys.stderr, flush=True)
         self._stage, self._quarter = stage, quarter
 
 
@@ -64,9 +77,11 @@ class _Bars:
     def __call__(self, stage: str, done: float = 0, total: float | None = None) -> None:
         if not self._display.tasks or self._display.tasks[-1].description != stage:
             self.finish_stage()
-            self._display.add_task(stage, total=total)
-        self._display.update(self._display.task_ids[-1], completed=done, total=total)
+            self._display.add_task(stage, total=total, left="")
+        task = self._display.tasks[-1]
+        left = time_left(task.elapsed or 0, done, total)
+        self._display.update(task.id, completed=done, total=total, left=left)
 
     def finish_stage(self) -> None:
         for task in self._display.task_ids[-1:]:
-            self._display.update(task, completed=1, total=1)
+            self._display.update(task, completed=1, total=1, left="")

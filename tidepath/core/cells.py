@@ -5,6 +5,9 @@ The cells depend on the graph alone and are joined in their order, so the outcom
 any number of cores.
 """
 
+from collections import deque
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +15,18 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from tidepath.compiled.arrays import F64, I32, Bools, extend, group_by, indices
+from tidepath.compiled.memory import release_memory
 from tidepath.compiled.threads import on_all_cores
 from tidepath.core.contraction import contract, new_work
+from tidepath.core.footprint import check_fit
 from tidepath.core.limits import Limits
 from tidepath.core.shortcuts import ARCS, BLOCKED, OPTIONS, POINTS, REMAINING, PlainArcs, Work
 from tidepath.network.time.gaps import find_gaps
 from tidepath.progress import Progress
 
-CELL_STATES = 2**15  # on average
+CELL_STATES = 2**14  # on average
+
+_SAMPLE = 8  # cells from which memory is forecast
 
 
 class _Cells(NamedTuple):
@@ -41,19 +48,33 @@ def contract_by_cells(
     whole = new_work(state_count, timeline, find_gaps(timeline))
     arcs, left = indices(plain.tail), state_count
     if state_count >= 2 * CELL_STATES:
-        cells, done = _cut(plain, state_count, whole.gaps), 0
-        with on_all_cores(
-            lambda cell: _contract_cell(cells, cell, limits), range(len(cells.states))
-        ) as parts:
-            for states, part in zip(cells.states, parts, strict=True):
-                _join(whole, part, states)
-                done += len(states)
-                progress(stage, done, state_count)
-        whole.states["rank"][cells.on_border] = REMAINING
+        cells = _cut(plain, state_count, whole.gaps)
+        _contract_cells(cells, whole, limits, partial(progress, stage, total=state_count))
         stage, arcs, left = "Joining cells", cells.crossing, int(cells.on_border.sum())
     for bypassed in contract(whole, plain, arcs, indices(whole.states), limits):
         progress(stage, min(bypassed, left), left)
     return whole
+
+
+def _contract_cells(
+    cells: _Cells, whole: Work, limits: Limits, report: Callable[[int], None]
+) -> None:
+    numbers, done = range(len(cells.states)), 0
+
+    @cache
+    def sample(tried: Limits) -> deque[Work]:
+        with on_all_cores(partial(_contract_cell, cells, tried), numbers[:_SAMPLE]) as parts:
+            return deque(parts)
+
+    check_fit(len(whole.states), limits, sample)
+    ready = sample(limits)
+    with on_all_cores(partial(_contract_cell, cells, limits), numbers[_SAMPLE:]) as parts:
+        for states in cells.states:
+            _join(whole, ready.popleft() if ready else next(parts), states)
+            release_memory()
+            done += len(states)
+            report(done)
+    whole.states["rank"][cells.on_border] = REMAINING
 
 
 def _cut(plain: PlainArcs, state_count: int, gaps: F64) -> _Cells:
@@ -77,7 +98,7 @@ def _cut(plain: PlainArcs, state_count: int, gaps: F64) -> _Cells:
     return _Cells(plain, gaps, np.split(states, first[1:-1]), within, crossing, place, on_border)
 
 
-def _contract_cell(cells: _Cells, cell: int, limits: Limits) -> Work:
+def _contract_cell(cells: _Cells, limits: Limits, cell: int) -> Work:
     states = cells.states[cell]
     work = new_work(len(states), cells.plain.links.timeline, cells.gaps)
     work.states["rank"][cells.on_border[states]] = BLOCKED

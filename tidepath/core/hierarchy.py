@@ -52,7 +52,8 @@ class Hierarchy(NamedTuple):
 def assemble(work: Work, plain: PlainArcs, nearby_order: I32) -> tuple[Hierarchy, I32, Typical]:
     """The hierarchy, each state's number in it, and the links' functions among its points.
 
-    The core's states come first, and all are in `nearby_order`. Empties `work`, to save memory.
+    The core's states come first, and all are in `nearby_order`. To save memory, this empties
+    `work` and the points of `plain`.
     """
     in_core = work.states["rank"] < 0
     order = nearby_order[np.argsort(~in_core[nearby_order], kind="stable")]

@@ -66,11 +66,13 @@ def choose_landmarks(graph: Graph, count: int, seed: int = 0) -> Landmarks:
 
 
 def _in_units(rows: F32) -> Landmarks:
-    longest = float(np.abs(rows[np.isfinite(rows)]).max())
+    longest = max(float(np.abs(column[np.isfinite(column)]).max()) for column in rows.T)
     # Four times coarser than the distances' own rounding, which one unit of slack then covers.
     unit_s = max(longest / 2**22, 2.0**-10)
-    units = np.clip(np.rint(rows / np.float64(unit_s)), -UNREACHABLE, UNREACHABLE)
-    return Landmarks(np.ascontiguousarray(units, np.int32), unit_s)
+    units = np.empty(rows.shape, np.int32)
+    for exact, whole in zip(rows.T, units.T, strict=True):
+        whole[:] = np.clip(np.rint(exact / np.float64(unit_s)), -UNREACHABLE, UNREACHABLE)
+    return Landmarks(units, unit_s)
 
 
 def _largest_component(graph: Graph) -> Bools:

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
-from tidepath.compiled.memory import release_memory
+from tidepath.compiled.memory import tidy_up
 from tidepath.core.cells import contract_by_cells
 from tidepath.core.graph import plain_graph
 from tidepath.core.hierarchy import assemble
@@ -35,17 +35,17 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
     typical, link_floor_s, repaired = lay_profiles(dataset, progress)
     floor_s = link_floor_s[turns.arc_link] + turns.arc_delay_s
     dataset = _lightened(dataset)
-    release_memory()
+    tidy_up(len(link_floor_s))
 
     arcs = PlainArcs(
         turns.arc_tail, turns.arc_head, turns.arc_link, turns.arc_delay_s, floor_s, typical
     )
     nearby_order = _nearby_order(turns)
     work = contract_by_cells(arcs, turns.state_count, limits, progress)
+    tidy_up(len(link_floor_s))
     progress("Storing shortcuts")
     hierarchy, number, typical = assemble(work, arcs, nearby_order)
-    del arcs
-    release_memory()
+    tidy_up(len(link_floor_s))
     moves = Moves(
         number[turns.arc_tail],
         number[turns.arc_head],

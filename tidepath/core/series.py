@@ -30,7 +30,7 @@ class Legs(NamedTuple):
 
 
 def store(own: Pool, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
-    """The functions of the arcs and of the links, in one array of points. Empties `own`."""
+    """The functions of the arcs and of the links, in one array of points. Empties both sources."""
     count = len(own.size)
     room = np.empty(legs.term_count, POINT)
     series = Pool(np.zeros(count, np.int64), np.zeros(count, np.int32), room)
@@ -44,7 +44,9 @@ def store(own: Pool, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
         _fill(own, series, start, end, first, points)
         own.size[start:end] = 0
         set_length(own.points, compact(own))
-    points[first[count] :] = links.points
+    for start in np.linspace(0, len(links.points), _ROUNDS, endpoint=False, dtype=int)[::-1]:
+        points[ends[count] :][start : len(links.points)] = links.points[start:]
+        set_length(links.points, start)
     timeline = links.timeline
     return Typical(timeline, first[: count + 1], points), Typical(timeline, first[count:], points)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from tidepath.compiled.arrays import F32, F64, I32, extend
 from tidepath.compiled.jit import loop
+from tidepath.compiled.memory import require, tidy_up
 from tidepath.compiled.threads import on_all_cores
 from tidepath.errors import InputError, LimitError
 from tidepath.functions import periodic, polyline
@@ -24,7 +25,7 @@ from tidepath.progress import Progress, silent
 
 _LEAST_REACH_S = 3600.0
 _LONGEST_TIME_S = 1e9
-_FEWER_POINTS = "try --day-types four, or a higher --profile-tolerance"
+_FEWER_POINTS = "Try --day-types four, a higher --profile-tolerance or a smaller map"
 _CHUNK = 2048  # links in a piece of work
 
 
@@ -37,6 +38,7 @@ class Laid(NamedTuple):
 def lay_profiles(dataset: Dataset, progress: Progress = silent) -> Laid:
     progress("Laying out profiles")
     roads = dataset.roads
+    tidy_up(roads.link_count)
     free_flow = Profiles(pack([]), np.full((roads.link_count, 1), -1, np.int32))
     profiles = dataset.profiles or free_flow
     _check(profiles, dataset)
@@ -45,6 +47,9 @@ def lay_profiles(dataset: Dataset, progress: Progress = silent) -> Laid:
 
     # Each part can hold each point of its profile once per day that it touches.
     sizes = np.append(np.diff(profiles.functions.first), 1)[columns] + 2
+    # A build holds each point in its link and in a shortcut, but by then has freed the profiles.
+    held = sum(array.nbytes for array in profiles.functions)
+    require(2 * POINT.itemsize * int((sizes - 2).sum()) - held, _FEWER_POINTS)
     uses = np.zeros(columns.shape[1], np.int64)
     for part in parts or [Part(0, 0, 0)]:
         uses[part.column] += part.length_s // DAY_S + 2
@@ -65,7 +70,7 @@ def lay_profiles(dataset: Dataset, progress: Progress = silent) -> Laid:
     with on_all_cores(lay, range(0, roads.link_count, _CHUNK)) as chunks:
         for start, some, repairs in chunks:
             if len(points) + len(some.points) >= 2**31:
-                raise LimitError(f"the profiles have over 2^31 breakpoints; {_FEWER_POINTS}")
+                raise LimitError(f"the profiles have over 2^31 breakpoints. {_FEWER_POINTS}")
             first[start : start + len(some.first)] = len(points) + some.first
             extend(points, some.points)
             repaired += repairs

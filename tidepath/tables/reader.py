@@ -19,7 +19,7 @@ from tidepath.tables.layout import Layout, find_layout, is_filler
 from tidepath.tables.options import TableOptions, parse_columns
 from tidepath.tables.records import Lines, next_block
 from tidepath.tables.rows import NO_ID, Rows
-from tidepath.tables.streams import Source, open_text, source_name
+from tidepath.tables.streams import Source, Watch, open_text, source_name
 
 __all__ = [
     "NO_ID",
@@ -94,6 +94,7 @@ def open_table(
     max_rows: int | None = None,
     name: str | None = None,
     numeric_header: bool = False,
+    watch: Watch | None = None,
 ) -> Iterator[Table]:
     """Open a table, to be read in chunks.
 
@@ -103,7 +104,7 @@ def open_table(
     """
     name, options = source_name(source, name), options or TableOptions()
     vocabulary = Vocabulary([*required, *optional, *headerless], aliases or {}, options)
-    with open_text(source, name, max_bytes, options.encoding) as text:
+    with open_text(source, name, max_bytes, options.encoding, watch) as text:
         lines = Lines(text, name)
         first = lines.take()
         if first and first[0].count("\0") > 8 and not first[0].rstrip("\0").isprintable():

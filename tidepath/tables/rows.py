@@ -87,6 +87,8 @@ class Rows:
         maximum: float = math.inf,
     ) -> F64:
         """Finite numbers; NaN where blank."""
+        if optional and name not in self._cells:
+            return np.full(len(self), np.nan)
         values = self._floats(name, optional, maximum)
         for wrong, fault in (
             (np.isinf(values), "is not a finite number"),

@@ -5,10 +5,11 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -16,6 +17,7 @@ from typing import IO, Any
 from tidepath.errors import FileError, InputError, LimitError
 
 Source = Path | bytes
+Watch = Callable[[int, int], None]  # is told how many of how many bytes of a file have been read
 
 _BUFFER_BYTES = 1 << 16
 _DAMAGE = (
@@ -53,7 +55,10 @@ def source_name(source: Source, name: str | None = None) -> str:
 
 @contextmanager
 def open_bytes(
-    source: Source, name: str | None = None, max_bytes: int | None = None
+    source: Source,
+    name: str | None = None,
+    max_bytes: int | None = None,
+    watch: Watch | None = None,
 ) -> Iterator[io.BufferedReader]:
     """The content of a plain or compressed file, or of an archive of one file.
 
@@ -66,10 +71,13 @@ def open_bytes(
 
     with ExitStack() as stack:
         archive = None
+        raw: Any
         try:
             raw = io.BytesIO(source) if isinstance(source, bytes) else io.FileIO(source)
         except OSError as error:
             raise FileError(name, (error.strerror or "cannot be opened").lower()) from None
+        if watch and isinstance(raw, io.FileIO) and raw.seekable():
+            raw = _Watched(stack.enter_context(raw), watch)
         file = stack.enter_context(io.BufferedReader(raw))
         with _damage_named(name):
             stream = guarded(stack.enter_context(_unpacked(file, name, max_bytes is not None)))
@@ -91,13 +99,14 @@ def open_text(
     name: str | None = None,
     max_bytes: int | None = None,
     encoding: str | None = None,
+    watch: Watch | None = None,
 ) -> Iterator[IO[str]]:
     """As `open_bytes`, decoded, with every line end read as a newline.
 
     A byte-order mark decides the encoding, else `encoding`, else UTF-8. Bytes that do not fit
     UTF-8 become lone surrogates, so that only those who need that text have to settle them.
     """
-    with open_bytes(source, name, max_bytes) as stream:
+    with open_bytes(source, name, max_bytes, watch) as stream:
         codec = marked_encoding(stream.peek(4)[:4]) or encoding or "utf-8"
         try:
             errors = "surrogateescape" if codec.startswith("utf-8") else "replace"
@@ -147,6 +156,16 @@ class _Guard(io.RawIOBase):
             raise LimitError(f"{self._name} is over {self._max_bytes:,} bytes once decompressed")
         buffer[: len(data)] = data
         return len(data)
+
+
+class _Watched(io.FileIO):
+    def __init__(self, file: io.FileIO, watch: Watch) -> None:
+        super().__init__(file.fileno(), closefd=False)
+        self._watch, self._size = watch, os.fstat(file.fileno()).st_size
+
+    def readinto(self, buffer: Any) -> int | None:
+        self._watch(self.tell(), self._size)
+        return super().readinto(buffer)
 
 
 def _unpacked(file: "io.BufferedReader[Any]", name: str, bounded: bool) -> Any:

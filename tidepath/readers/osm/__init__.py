@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import tzfpy
 
+from tidepath.compiled.memory import require, tidy_up
 from tidepath.errors import FileError
 from tidepath.network.dataset import Dataset
 from tidepath.network.roads import LinkFlag, Roads
@@ -24,6 +25,7 @@ __all__ = ["read_osm"]
 
 ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
 _ZONE_SAMPLES = 101
+_LEAST_BYTES_PER_VISIT = 150  # to find the junctions and turns
 
 
 def read_osm(path: Path, config: Path | None = None, progress: Progress = silent) -> Dataset:
@@ -31,7 +33,9 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
     settings = read_config(config) if config else Config()
     report: Counter[str] = Counter()
     progress("Reading the map")
-    extract = read_extract(path, partial(way_rule, config=settings), report)
+    extract = read_extract(path, partial(way_rule, config=settings), report, progress)
+    tidy_up(len(extract.way_rule))
+    require(_LEAST_BYTES_PER_VISIT * len(extract.ways.visit_node_id))
     if np.isnan(extract.ways.visit_lonlat).all():
         lack = "none of the nodes of its roads" if extract.way_rule else "no road that cars may use"
         raise FileError(path, f"the map holds {lack}")
@@ -41,6 +45,7 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
     roads = streets.roads
     if not roads.link_count:
         raise FileError(path, "no road of the map has two nodes in a row")
+    tidy_up(roads.link_count)
     timezone = _timezone(roads)
     roads = _with_sides(roads, extract, settings.drives_on_left(timezone))
     turns = build_turns(replace(streets, roads=roads), extract.restrictions, settings, report)

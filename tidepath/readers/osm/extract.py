@@ -7,7 +7,7 @@ lines is several times faster than taking each tag and node through osmium's Pyt
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +19,9 @@ from osmium.filter import IdFilter, KeyFilter, TagFilter
 from osmium.osm import NODE, RELATION, WAY, Way, osm_entity_bits
 
 from tidepath.compiled.arrays import F64, I64, offsets
+from tidepath.compiled.memory import require
 from tidepath.network.roads import RoadClass
+from tidepath.progress import Progress, silent, tracked
 from tidepath.readers.osm.access import ACCESS_KEYS, VEHICLES, Tags
 from tidepath.readers.osm.files import ObjectKey, damage_named, open_map
 from tidepath.readers.osm.ways import RULE_KEYS, Dropped, WayRule
@@ -37,6 +39,7 @@ _NODE_RULE = re.compile(
 )
 _CARRIERS = ("ferry", "shuttle_train")
 _WAYS_AT_A_TIME = 20_000
+_LEAST_BYTES_PER_CHARACTER = 2  # of the lines, once they are objects
 _SAME_PLACE_DEGREES = 1e-5  # about a metre
 
 
@@ -96,7 +99,10 @@ class _Line(NamedTuple):
 
 
 def read_extract(
-    path: Path, rule_of: Callable[[Tags], WayRule | Dropped], report: Counter[str]
+    path: Path,
+    rule_of: Callable[[Tags], WayRule | Dropped],
+    report: Counter[str],
+    progress: Progress = silent,
 ) -> Extract:
     with tempfile.TemporaryDirectory(prefix="tidepath-") as folder, damage_named(path):
         scratch = Path(folder)
@@ -113,7 +119,8 @@ def read_extract(
             if "highway=motorway_junction" in line.tags:
                 exit_labels[line.id] = _parse_labels(line.tags)
         lines, restrictions, routes = _read_ways_and_relations(source, locations)
-        kept, closed = _apply_rules(lines, rule_of, report)
+        kept, closed = _apply_rules(tracked(lines, "Sorting out roads", progress), rule_of, report)
+        del lines
         return Extract(
             _parse_ways(source, [line for line, _ in kept]),
             [rule for _, rule in kept],
@@ -139,6 +146,7 @@ class _Source:
             osmium.SimpleWriter(osmium.io.File(self.scratch, _OPL), overwrite=True) as writer,
         ):
             osmium.apply(reader, *handlers, writer)
+        require(_LEAST_BYTES_PER_CHARACTER * self.scratch.stat().st_size)
         with self.scratch.open(encoding="utf-8", errors="replace", newline="\n") as text:
             for line in text:
                 key, version, _, tags, *rest = line[:-1].split(" ")
@@ -182,7 +190,7 @@ def _latest(lines: Iterator[_Line]) -> dict[str, dict[int, _Line]]:
 
 
 def _apply_rules(
-    ways: list[_Line], rule_of: Callable[[Tags], WayRule | Dropped], report: Counter[str]
+    ways: Iterable[_Line], rule_of: Callable[[Tags], WayRule | Dropped], report: Counter[str]
 ) -> tuple[list[tuple[_Line, WayRule]], list[tuple[_Line, RoadClass]]]:
     """The ways that cars may use, and the closed ones that look like roads."""
     rules: dict[str, WayRule | Dropped] = {}
@@ -210,7 +218,9 @@ def _parse_ways(source: _Source, lines: list[_Line]) -> Ways:
     _place_editors_nodes(source, node_id, lonlat)
     _join_at_antimeridian(node_id, lonlat)
     first_visit = offsets(np.array([line.rest[0].count("n") for line in lines], np.int64))
-    labels = [_parse_labels(line.tags) for line in lines]
+    shared: dict[tuple[tuple[str, str], ...], Tags] = {}  # a street is many ways
+    each = (_parse_labels(line.tags) for line in lines)
+    labels = [shared.setdefault(tuple(label.items()), label) for label in each]
     return Ways(np.array(ids, np.int64), labels, first_visit, node_id, lonlat)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64
+from tidepath.compiled.arrays import F64, I64, extend, set_length
 from tidepath.errors import FileError
 from tidepath.functions.batch import DAY_S, Functions
 from tidepath.readers.profiles.day_names import DAY_GROUPS, parse_day_group
@@ -27,21 +27,45 @@ def _times_of_day(rows: Rows) -> F64:
     return np.array(rows.parsed(name, parse_clock, math.nan), np.float64) % DAY_S
 
 
-def daily_functions(
-    table: Table, lines: I64, series: I64, time_s: F64, values: F64
-) -> tuple[Functions, I64]:
-    """A function per road and group of days, and which one each road has on each weekday."""
-    order = np.lexsort((time_s, series))
-    repeats = (np.diff(series[order], prepend=-1) == 0) & (np.diff(time_s[order], prepend=-1) == 0)
-    if (clash := repeats & (np.diff(values[order], prepend=-1) != 0)).any():
-        earlier, later = lines[order[clash.argmax() - 1 :][:2]].tolist()
-        cause = f"line {earlier} gives another value for the same road, day_type and time_of_day"
-        raise FileError(table.name, ". ".join(filter(None, [cause, table.unused_note()])), later)
-    order = order[~repeats]
-    distinct, starts = np.unique(series[order], return_index=True)
-    key, group = np.divmod(distinct, len(DAY_GROUPS))
+class Breakpoints:
+    """The rows so far, at 32 bytes each: a road's rows may lie anywhere in the file."""
+
+    def __init__(self) -> None:
+        self._columns = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    def add(self, lines: I64, series: I64, time_s: F64, values: F64) -> None:
+        for column, more in zip(self._columns, (lines, series, time_s, values), strict=True):
+            extend(column, np.ascontiguousarray(more, column.dtype))
+
+    def daily_functions(self, table: Table) -> tuple[Functions, I64]:
+        """A function per road and group of days, and which one each road has on each weekday."""
+        lines, series, time_s, values = self._columns
+        order = np.lexsort((time_s, series))
+        for column in self._columns:
+            column[:] = column[order]
+        del order
+        repeats = (series[1:] == series[:-1]) & (time_s[1:] == time_s[:-1])
+        if (clash := repeats & (values[1:] != values[:-1])).any():
+            earlier, later = lines[clash.argmax() :][:2].tolist()
+            same = "the same road, day_type and time_of_day"
+            causes = f"line {earlier} gives another value for {same}", table.unused_note()
+            raise FileError(table.name, ". ".join(filter(None, causes)), later)
+        kept = np.append(True, ~repeats)
+        count = int(kept.sum())
+        for column in self._columns:
+            column[:count] = column[kept]
+            set_length(column, count)
+        starts = np.flatnonzero(np.append(True, series[1:] != series[:-1]))
+        return Functions(np.append(starts, count), time_s, values), _by_weekday(series[starts])
+
+
+def _by_weekday(series: I64) -> I64:
+    key, group = np.divmod(series, len(DAY_GROUPS))
     day_function = np.full((key[-1] + 1, 7), -1, np.int64)
     for at, days in enumerate(DAY_GROUPS.values()):
         own = np.flatnonzero(group == at)[:, None]
         day_function[key[own], days] = own
-    return Functions(np.append(starts, len(order)), time_s[order], values[order]), day_function
+    return day_function

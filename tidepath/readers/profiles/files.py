@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from tidepath.compiled.memory import tidy_up
 from tidepath.errors import FileError, InputError
 from tidepath.functions.batch import DAY_S
 from tidepath.network.dataset import Dataset
@@ -48,9 +50,12 @@ def with_profiles(
     layers = Layers(dataset, tolerance)
     first_miss = ""
     for path in paths:
-        progress(f"Reading {path.name}")
+        watch = partial(progress, f"Reading {path.name}")
+        watch()
         matched, unmatched = layers.matched, layers.unmatched
-        with open_table(path, (), _COLUMNS, aliases=_ALIASES, options=options) as table:
+        with open_table(
+            path, (), _COLUMNS, aliases=_ALIASES, options=options, watch=watch
+        ) as table:
             kind = _add(table, layers, note)
         matched, unmatched = layers.matched - matched, layers.unmatched - unmatched
         misses = [f"line {line}: {reason}" for line, reason in layers.problems]
@@ -61,6 +66,7 @@ def with_profiles(
     if not layers.matched:
         cause = f"no row names a road of {dataset.name}{first_miss}"
         raise FileError(", ".join(map(str, paths)), cause if first_miss else "there are no rows")
+    tidy_up(dataset.roads.link_count)
     progress("Fitting profiles to links")
     return layers.finish()
 

@@ -4,10 +4,10 @@ from itertools import compress
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64, Bools
+from tidepath.compiled.arrays import I64, Bools
 from tidepath.errors import FileError
 from tidepath.functions.batch import Functions, pack
-from tidepath.readers.profiles.breakpoints import breakpoints_in, daily_functions
+from tidepath.readers.profiles.breakpoints import Breakpoints, breakpoints_in
 from tidepath.tables.reader import Rows, Table
 
 
@@ -17,7 +17,7 @@ class Patterns:
     def __init__(self, days: str) -> None:
         self._days = days
         self._numbers: dict[str, int] = {}
-        self._points: list[tuple[I64, I64, F64, F64]] = []
+        self._points = Breakpoints()
         self._of_rows: list[I64] = []
 
     def take(self, rows: Rows) -> Rows:
@@ -30,22 +30,16 @@ class Patterns:
         is_point = rows.given("factor")
         if len(own := _some(rows, is_point)):
             factor = own.numbers("factor", False, 0.001, 1000)
-            self._points.append(
-                (own.lines, *breakpoints_in(own, pattern[is_point], self._days), factor)
-            )
+            self._points.add(own.lines, *breakpoints_in(own, pattern[is_point], self._days), factor)
         self._of_rows.append(pattern[~is_point])
         return _some(rows, ~is_point)
 
-    def of_roads(self, table: Table, lines: I64, key: I64) -> tuple[Functions, I64]:
-        """As `daily_functions`, given the line and the road of each of the roads' rows."""
-        if len(again := np.flatnonzero(key != np.arange(len(key)))):
-            raise FileError(table.name, "this road has a pattern already", int(lines[again[0]]))
+    def of_roads(self, table: Table, lines: I64) -> tuple[Functions, I64]:
+        """As `Breakpoints.daily_functions`, given the line of each road's one row."""
         pattern = np.concatenate(self._of_rows)
         functions, known = pack([]), np.empty((0, 7), np.int64)
         if self._points:
-            functions, known = daily_functions(
-                table, *map(np.concatenate, zip(*self._points, strict=True))
-            )
+            functions, known = self._points.daily_functions(table)
         days = np.full((len(self._numbers), 7), -1, np.int64)
         days[: len(known)] = known
         if len(lacking := np.flatnonzero((days[pattern] < 0).all(axis=1))):

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tidepath.compiled.arrays import F32, F64
+from tidepath.compiled.arrays import F32, F64, I64, with_room
 from tidepath.functions.batch import Functions
 from tidepath.network.dataset import TrafficOrigin
 from tidepath.readers.common.options import KMH_PER_MPH, MAX_LINK_S, MAX_SPEED_KMH
 from tidepath.readers.profiles import fade_columns
-from tidepath.readers.profiles.breakpoints import breakpoints_in, daily_functions
-from tidepath.readers.profiles.day_names import DAY_GROUPS
+from tidepath.readers.profiles.breakpoints import Breakpoints, breakpoints_in
 from tidepath.readers.profiles.layers import TRUST, Layer, Layers
 from tidepath.readers.profiles.patterns import Patterns
 from tidepath.readers.profiles.road_keys import KeyIndex, Keys, read_keys, road_columns
@@ -40,6 +40,10 @@ ALIASES = {
 }
 _ROWS_AT_A_TIME = 50_000
 _ORIGINS = (*TRUST, "")
+_ROAD = np.dtype(
+    [("rows", np.int64), ("line", np.int64)]  # the line and the value are its first row's
+    + [(name, np.float64) for name in ("value", "floor", "spread")]
+)
 
 
 def write_profiles(
@@ -131,54 +135,59 @@ def add_own_table(table: Table, layers: Layers) -> None:
     if table.has(other) and not table.has(floor):
         raise table.header_error(f"{other} does not go with {value}; give {floor}")
     days = "day" if table.has("day") and not table.has("day_type") else "day_type"
-    parts, origins, trip_spread = [], set(), 0.0
-    patterns, fades = Patterns(days), fade_columns.FadeRows()
+    roads, origins, trip_spread = np.zeros(0, _ROAD), set(), 0.0
+    points, patterns, fades = Breakpoints(), Patterns(days), fade_columns.FadeRows()
     for rows in table.chunks():
         _check_version(rows)
         if len(rows := patterns.take(rows)) == 0:
             continue
         origins |= _origins(rows)
         key = index.add(read_keys(rows, index.names))
-        measures = (
-            read_values(rows, value),
-            read_values(rows, floor),
-            rows.numbers("spread", True, 0, 100),
-        )
+        values, roads = read_values(rows, value), with_room(roads, len(index))
+        _note_rows(roads, key, rows, values, read_values(rows, floor))
         if table.has("pattern"):
-            parts.append((rows.lines, key * len(DAY_GROUPS), np.zeros(len(key)), *measures))
+            rows.reject(rows.lines != roads["line"][key], "this road has a pattern already")
         else:
-            parts.append((rows.lines, *breakpoints_in(rows, key, days), *measures))
+            points.add(rows.lines, *breakpoints_in(rows, key, days), values)
         fades.add(rows, key)
         if table.has("trip_spread"):
             trip_spread = np.fmax.reduce(
                 rows.numbers("trip_spread", True, 0, 2), initial=trip_spread
             )
-    if not parts:
+    if not len(roads := roads[: len(index)]):
         return
-    lines, series, time_s, values, floors, spreads = map(np.concatenate, zip(*parts, strict=True))
-    key = series // len(DAY_GROUPS)
-    _, first_row, row_counts = np.unique(key, return_index=True, return_counts=True)
-    chains = layers.match(index.keys(), lines[first_row], row_counts)
+    chains = layers.match(index.keys(), roads["line"], roads["rows"])
+    del index
     if table.has("pattern"):
-        functions, day_function = patterns.of_roads(table, lines, key)
+        functions, day_function = patterns.of_roads(table, roads["line"])
     else:
-        functions, day_function = daily_functions(table, lines, series, time_s, values)
-    key_floor, key_spread = np.full((2, len(index)), np.nan)
-    np.fmin.at(key_floor, key, floors)
-    np.fmax.at(key_spread, key, spreads)
+        functions, day_function = points.daily_functions(table)
+    del points
     layer = Layer(
         chains,
         functions,
         day_function,
         value != "travel_time_s",
-        key_floor,
-        key_spread,
+        roads["floor"],
+        roads["spread"],
         cast(TrafficOrigin, min(origins, key=_ORIGINS.index) or "supplied"),
-        scale=values[first_row] if table.has("pattern") else np.empty(0),
+        scale=roads["value"] if table.has("pattern") else np.empty(0),
         trip_spread=float(trip_spread),
-        fades=fades.of_roads(len(index)),
+        fades=fades.of_roads(len(roads)),
     )
     layers.add(layer)
+
+
+def _note_rows(roads: NDArray[np.void], key: I64, rows: Rows, values: F64, floors: F64) -> None:
+    """Keep what the rows say of their roads as a whole."""
+    new, first = np.unique(key, return_index=True)
+    first = first[roads["rows"][new] == 0]
+    new = key[first]
+    roads["line"][new], roads["value"][new] = rows.lines[first], values[first]
+    roads["floor"][new] = roads["spread"][new] = np.nan
+    np.add.at(roads["rows"], key, 1)
+    np.fmin.at(roads["floor"], key, floors)
+    np.fmax.at(roads["spread"], key, rows.numbers("spread", True, 0, 100))
 
 
 def _check_version(rows: Rows) -> None:
