@@ -75,10 +75,13 @@ def test_shortcuts_with_bridged_gaps_are_exact_around_every_seam():
             assert route.duration_s == pytest.approx(plain.duration_s, abs=0.01)
 
 
-def test_a_build_that_will_not_fit_names_options_with_which_it_does(monkeypatch):
+def test_a_build_that_will_not_fit_names_options_with_which_it_does(monkeypatch, caplog):
     model = random_model(3, NODES)
     monkeypatch.setattr(footprint, "resident_bytes", lambda: 0)
-    monkeypatch.setattr(footprint, "spare_bytes", lambda: 400_000)
+    with caplog.at_level("INFO", footprint.__name__):
+        model.router(Limits())
+    (forecast,) = caplog.records[-1].args
+    monkeypatch.setattr(footprint, "spare_bytes", lambda: 0.9 * forecast)
     with pytest.raises(LimitError, match="needs about") as refusal:
         model.router(Limits())
     advice = dict(re.findall(r"--(\w+) (\d+)", str(refusal.value)))

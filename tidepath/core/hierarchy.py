@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import F32, I32, U8, U16, indices, offsets, set_length
 from tidepath.compiled.jit import loop
-from tidepath.core import series
 from tidepath.core.graph import Graph, side
 from tidepath.core.shortcuts import LOSES, PlainArcs, Work
 from tidepath.functions.periodic import points_until
 from tidepath.functions.pool import Pool
+from tidepath.network.time import series
 from tidepath.network.time.timetable import Typical
 
 MANY = 255
