@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from tidepath.build import BuildOptions, build
 from tidepath.cli.display import say, shown_progress
+from tidepath.compiled.memory import tune_heap
 from tidepath.core.storage import FILE_NAME, open_network
 from tidepath.errors import FileError, InputError, UnavailableError
 from tidepath.readers.detect import DEMO, local_file
@@ -113,6 +114,7 @@ def _prepare(settings: Settings) -> Path:
             return path
         warm_up(progress)
         options = replace(options, estimated_traffic=settings.estimated_traffic)
+        tune_heap()
         build(path or DEMO, settings.state / "network", options, progress, say, reuse=True)
     return settings.state / "network"
 

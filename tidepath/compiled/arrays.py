@@ -36,10 +36,10 @@ def spans(starts: NDArray[np.integer], ends: NDArray[np.integer]) -> I64:
     return np.asarray(np.repeat(starts - first[:-1], ends - starts) + np.arange(first[-1]))
 
 
-def distinct(numbers: I32) -> I32:
-    """The different numbers, none negative. `np.unique` hashes, which is several times slower."""
+def distinct(numbers: NDArray[Item]) -> NDArray[Item]:
+    """The different numbers, rising. `np.unique` hashes, which is several times slower."""
     ordered = np.sort(numbers)
-    return np.asarray(ordered[np.diff(ordered, prepend=-1) != 0])
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def indices(items: Sized) -> I32:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tidepath.core.shortcuts import Work
 # Bytes at the peak. `python -m benchmarks.memory` sets the forecast beside the outcome.
 _PER_POINT, _PER_ARC, _PER_STATE = 9, 60, 150
 _PER_LANDMARK, _PER_TIMED_LANDMARK = 12, 72  # for each core state
-_LEANER = (("expansion", 1.0), ("landmarks", 8))
+_LEANER: dict[str, Any] = {"expansion": 1.0, "landmarks": 8}
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ def check_fit(state_count: int, limits: Limits, sample: Callable[[Limits], Itera
     _log.info("the build will take about %d bytes at its peak", held + need)
     if need > spare:
         advice, flags = SMALLER_MAP, ""
-        for name, value in _LEANER:
+        for name, value in _LEANER.items():
             if value < getattr(limits, name):
                 limits, flags = limits._replace(**{name: value}), f"{flags} --{name} {value:g}"
                 if (less := more_bytes(limits)) <= spare:

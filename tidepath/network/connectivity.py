@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32, U8, Bools
+from tidepath.compiled.arrays import F64, I32, U8, Bools, distinct
 from tidepath.network.roads import RoadClass, Roads, distances_m
 from tidepath.network.turns import Turns
 
@@ -29,7 +29,7 @@ def sized_parts(roads: Roads, turns: Turns) -> tuple[I32, F64]:
     tail, head, part = turns.arc_tail, turns.arc_head, strong_parts(turns)
     inside = part[tail] == part[head]
     pairs = part[tail[inside]].astype(np.int64) * roads.link_count + turns.arc_link[inside]
-    parts, links = np.divmod(np.unique(pairs), roads.link_count)
+    parts, links = np.divmod(distinct(pairs), roads.link_count)
     size_m = np.bincount(parts, _link_sizes(roads)[links], minlength=turns.state_count)
     return part, size_m[part].astype(np.float64)
 

@@ -11,12 +11,15 @@ import numpy as np
 
 from tidepath.compiled.arrays import F32, I32, offsets, set_length
 from tidepath.compiled.jit import loop, step
+from tidepath.compiled.threads import on_all_cores
 from tidepath.errors import LimitError
 from tidepath.functions.periodic import POINT, Points
 from tidepath.functions.pool import Pool, compact
 from tidepath.network.time.timetable import DELAY, Typical
 
 _ROUNDS = 8  # in which the points move, so that few of them are ever held twice
+_PARTS = 16  # in a round
+_LEAST_PART = 256  # points
 
 
 class Legs(NamedTuple):
@@ -39,10 +42,14 @@ def store(own: Pool, legs: Legs, links: Typical) -> tuple[Typical, Typical]:
     if ends[-1] >= 2**31:
         raise LimitError("the shortcuts have over 2^31 breakpoints; lower --expansion")
     first, points = ends.astype(np.int32), np.empty(ends[-1], POINT)
-    cuts = np.linspace(0, ends[count], _ROUNDS + 1)
-    for start, end in pairwise(ends.searchsorted(cuts).tolist()):
-        _fill(own, series, start, end, first, points)
-        own.size[start:end] = 0
+    part_count = min(ends[count] // _LEAST_PART + 1, _ROUNDS * _PARTS)
+    cuts = ends.searchsorted(np.linspace(0, ends[count], part_count + 1))
+    parts = list(pairwise(cuts.tolist()))
+    for at in range(0, len(parts), _PARTS):
+        some = parts[at : at + _PARTS]
+        with on_all_cores(lambda part: _fill(own, series, *part, first, points), some) as filled:
+            list(filled)
+        own.size[: some[-1][1]] = 0
         set_length(own.points, compact(own))
     for start in np.linspace(0, len(links.points), _ROUNDS, endpoint=False, dtype=int)[::-1]:
         points[ends[count] :][start : len(links.points)] = links.points[start:]

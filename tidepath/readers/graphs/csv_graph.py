@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64, Bools
+from tidepath.compiled.arrays import F64, I64, Bools, distinct
 from tidepath.errors import FileError
 from tidepath.network.dataset import Dataset
 from tidepath.network.roads import RoadClass, Roads, distances_m, straight_roads
@@ -154,7 +154,7 @@ def _nodes(rows: Rows, options: ReadOptions, note: Note) -> tuple[I64, F64, I64,
     """Node ids and coordinates, and each link's ends as positions among them."""
     ends = {name: rows.ids(name) for name in ("from_node", "to_node")}
     if options.nodes is None:
-        node_id, lonlat = np.unique(np.concatenate(list(ends.values()))), np.empty((0, 2))
+        node_id, lonlat = distinct(np.concatenate(list(ends.values()))), np.empty((0, 2))
     else:
         node_id, lonlat = _read_nodes(options.nodes, options, note)
         for name, ids in ends.items():

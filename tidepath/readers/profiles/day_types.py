@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, I32, indices
+from tidepath.compiled.arrays import F32, I32, distinct, indices
 from tidepath.functions.batch import Functions, concatenate, select
 from tidepath.functions.blend import weighted_sums
 from tidepath.network.dataset import Dataset
@@ -54,7 +54,7 @@ def with_day_types(dataset: Dataset, scheme: str | None) -> Dataset:
         week = week[:, :1]
     elif scheme == "four":
         week = week[:, 3:]
-    used = np.unique(week[week >= 0])
+    used = distinct(week[week >= 0])
     if len(used) < len(functions.first) - 1:
         functions = select(functions, used)
         week = np.where(week < 0, -1, used.searchsorted(week))

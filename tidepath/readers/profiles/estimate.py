@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64, Bools, indices
+from tidepath.compiled.arrays import F64, I64, Bools, distinct, indices
 from tidepath.functions.batch import Functions, concatenate
 from tidepath.network.dataset import Dataset, Profiles
 from tidepath.network.grid import density_per_km2, link_ends_m
@@ -100,7 +100,7 @@ def _one_into_each_junction(roads: Roads, is_street: Bools) -> I64:
     """A junction is where streets lead to or from three or more other nodes."""
     links = np.flatnonzero(is_street)
     tail, head = roads.link_tail[links].astype(np.int64), roads.link_head[links]
-    pairs = np.unique(np.minimum(tail, head) * roads.node_count + np.maximum(tail, head))
+    pairs = distinct(np.minimum(tail, head) * roads.node_count + np.maximum(tail, head))
     degree = np.bincount(
         np.concatenate(divmod(pairs, roads.node_count)), minlength=roads.node_count
     )
