@@ -23,7 +23,7 @@ _HEADER = (
 _LOGGED_COMMAND = """
 import logging, sys
 from tidepath.cli import main
-log = logging.getLogger("tidepath.core.footprint")
+log = logging.getLogger("tidepath.compiled.memory")
 log.setLevel("INFO")
 log.addHandler(logging.FileHandler(sys.argv.pop(1), "w"))
 main()

@@ -8,7 +8,7 @@ import pytest
 
 from tests.reference import DAY, random_model
 from tidepath.compiled import memory, threads
-from tidepath.core import cells, footprint
+from tidepath.core import cells
 from tidepath.core.limits import Limits
 from tidepath.errors import LimitError, NoRouteError
 from tidepath.network.time.calendar import Calendar
@@ -76,17 +76,17 @@ def test_shortcuts_with_bridged_gaps_are_exact_around_every_seam():
 
 
 def test_a_build_that_will_not_fit_names_options_with_which_it_does(monkeypatch, caplog):
-    model = random_model(3, NODES)
-    monkeypatch.setattr(footprint, "resident_bytes", lambda: 0)
-    with caplog.at_level("INFO", footprint.__name__):
-        model.router(Limits())
+    monkeypatch.setattr(cells, "CELL_STATES", 100)
+    model, generous = random_model(3, NODES), Limits(expansion=4)
+    monkeypatch.setattr(memory, "resident_bytes", lambda: 0)
+    with caplog.at_level("INFO", memory.__name__):
+        model.router(generous)
     (forecast,) = caplog.records[-1].args
-    monkeypatch.setattr(footprint, "spare_bytes", lambda: 0.9 * forecast)
+    monkeypatch.setattr(memory, "spare_bytes", lambda: 0.9 * forecast)
     with pytest.raises(LimitError, match="needs about") as refusal:
-        model.router(Limits())
-    advice = dict(re.findall(r"--(\w+) (\d+)", str(refusal.value)))
-    model.router(Limits(**{name: int(value) for name, value in advice.items()}))
+        model.router(generous)
+    model.router(Limits(float(re.search(r"--expansion ([\d.]+)", str(refusal.value))[1])))
 
-    monkeypatch.setattr(footprint, "spare_bytes", lambda: 1000)
+    monkeypatch.setattr(memory, "spare_bytes", lambda: 0.1 * forecast)
     with pytest.raises(LimitError, match=memory.SMALLER_MAP):
-        model.router(Limits())
+        model.router(generous)

@@ -2,11 +2,12 @@
 
 import ctypes
 import gc
+import logging
 import math
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +23,8 @@ _GROUPS = (
     (r"^0::(.*)", "sys/fs/cgroup", "memory.max", "anon"),
     (r"^\d+:memory:(.*)", "sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
 )
+
+_log = logging.getLogger(__name__)
 
 
 def tune_heap() -> None:
@@ -53,17 +56,31 @@ def require(more_bytes: float, advice: str = SMALLER_MAP) -> None:
     """Stop a build unless it can take at least so much memory beyond what it has."""
     if more_bytes > (spare := spare_bytes()):
         held = resident_bytes()
-        raise shortage(f"at least {gigabytes(held + more_bytes)}", held + spare, advice)
+        raise _shortage(f"at least {_gigabytes(held + more_bytes)}", held + spare, advice)
 
 
-def shortage(need: str, limit_bytes: float, advice: str) -> LimitError:
+def check_forecast(more_bytes: float, leaner: Iterable[tuple[str, float]]) -> None:
+    """As `require`, for an estimate. The error names the first option in `leaner` that fits."""
+    held, spare = resident_bytes(), spare_bytes()
+    _log.info("the build will take about %d bytes at its peak", held + more_bytes)
+    if more_bytes > spare:
+        fitting = (
+            f"`tidepath build {option}` needs about {_gigabytes(held + less)}"
+            for option, less in leaner
+            if less <= spare
+        )
+        need = f"about {_gigabytes(held + more_bytes)}"
+        raise _shortage(need, held + spare, next(fitting, SMALLER_MAP))
+
+
+def _shortage(need: str, limit_bytes: float, advice: str) -> LimitError:
     return LimitError(
-        f"this build needs {need} of memory, and can have {gigabytes(limit_bytes)}. "
+        f"this build needs {need} of memory, and can have {_gigabytes(limit_bytes)}. "
         f"{advice}. To try regardless, set {LIMIT_VARIABLE} higher"
     )
 
 
-def gigabytes(size: float) -> str:
+def _gigabytes(size: float) -> str:
     return f"{size / 1e9:,.{2 if size < 1e10 else 1}f} GB"
 
 

@@ -6,7 +6,7 @@ any number of cores.
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -15,10 +15,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from tidepath.compiled.arrays import F64, I32, Bools, extend, group_by, indices
-from tidepath.compiled.memory import release_memory
+from tidepath.compiled.memory import check_forecast, release_memory
 from tidepath.compiled.threads import on_all_cores
 from tidepath.core.contraction import contract, new_work
-from tidepath.core.footprint import check_fit
 from tidepath.core.limits import Limits
 from tidepath.core.shortcuts import ARCS, BLOCKED, OPTIONS, POINTS, REMAINING, PlainArcs, Work
 from tidepath.network.time.gaps import find_gaps
@@ -27,6 +26,10 @@ from tidepath.progress import Progress
 CELL_STATES = 2**14  # on average
 
 _SAMPLE = 8  # cells from which memory is forecast
+# Bytes at the build's peak. `python -m benchmarks.memory` sets the forecast beside the outcome.
+_PER_POINT, _PER_ARC, _PER_STATE, _PER_LANDMARK = 9, 60, 150, 12
+_PER_CORE_ARC, _PER_TIMED_CORE_ARC = 80, 300
+_LEANER_EXPANSIONS = (1.25, 1.0)  # any lower, and the core's tables outgrow what is saved
 
 
 class _Cells(NamedTuple):
@@ -66,7 +69,15 @@ def _contract_cells(
         with on_all_cores(partial(_contract_cell, cells, tried), numbers[:_SAMPLE]) as parts:
             return deque(parts)
 
-    check_fit(len(whole.states), limits, sample)
+    def more_bytes(tried: Limits) -> float:
+        return len(whole.states) * _bytes_per_state(sample(tried), tried)
+
+    leaner = (
+        (f"--expansion {lower:g}", more_bytes(limits._replace(expansion=lower)))
+        for lower in _LEANER_EXPANSIONS
+        if lower < limits.expansion
+    )
+    check_forecast(more_bytes(limits), leaner)
     ready = sample(limits)
     with on_all_cores(partial(_contract_cell, cells, limits), numbers[_SAMPLE:]) as parts:
         for states in cells.states:
@@ -75,6 +86,19 @@ def _contract_cells(
             done += len(states)
             report(done)
     whole.states["rank"][cells.on_border] = REMAINING
+
+
+def _bytes_per_state(cells: Iterable[Work], limits: Limits) -> float:
+    """What the rest of a build takes, going by these contracted cells."""
+    total = states = 0.0
+    for cell in cells:
+        arcs, in_core = cell.arcs, cell.states["rank"] < 0
+        per_core_arc = _PER_TIMED_CORE_ARC if np.any(arcs["size"] > 1) else _PER_CORE_ARC
+        total += _PER_POINT * len(cell.points) + _PER_ARC * len(arcs)
+        total += per_core_arc * int((in_core[arcs["tail"]] & in_core[arcs["head"]]).sum())
+        total += _PER_LANDMARK * limits.landmarks * int(in_core.sum())
+        states += len(cell.states)
+    return _PER_STATE + total / states
 
 
 def _cut(plain: PlainArcs, state_count: int, gaps: F64) -> _Cells:

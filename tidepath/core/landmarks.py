@@ -18,6 +18,7 @@ from tidepath.core.graph import Graph, Side
 
 UNREACHABLE = 2**29
 LONGEST = 2**26  # no finite entry is larger
+_TREES, _SAMPLE = 6, 384
 
 
 class Landmarks(NamedTuple):
@@ -37,6 +38,7 @@ def no_landmarks() -> Landmarks:
 class _Tree(NamedTuple):
     distance: F64
     parent: I32
+    parent_arc: I32
     order: I32  # reached states, nearest first
 
 
@@ -65,6 +67,34 @@ def choose_landmarks(graph: Graph, count: int, seed: int = 0) -> Landmarks:
     return _in_units(columns.reshape(-1, size).T)
 
 
+def sample_arcs(graph: Graph) -> I32:
+    """Core arcs, each about as likely as it is to lie on a random trip."""
+    rng, size = np.random.default_rng(0), graph.core_size
+    arcs, uses = [], []
+    for root in rng.integers(size, size=_TREES):
+        tree = _tree(graph.forward, graph.floor_s, size, root)
+        beyond = np.ones(size)
+        _count_beyond(tree.order, tree.parent, beyond)
+        arcs.append(tree.parent_arc[tree.order[1:]])
+        uses.append(beyond[tree.order[1:]])
+    # Arcs that no tree reaches keep a small chance, so that there is always a sample.
+    arcs.append(np.arange(graph.forward.first[size], dtype=np.int32))
+    weight = np.concatenate([*uses, np.full(len(arcs[-1]), 1e-3)])
+    return np.asarray(rng.choice(np.concatenate(arcs), _SAMPLE, p=weight / weight.sum()), np.int32)
+
+
+@loop
+def _count_beyond(order: I32, parent: I32, beyond: F64) -> None:
+    for at in range(len(order) - 1, 0, -1):
+        beyond[parent[order[at]]] += beyond[order[at]]
+
+
+def longest_trip_s(landmarks: Landmarks) -> float:
+    """About the longest way across the core, over floors."""
+    distances = np.abs(landmarks.rows)
+    return float(distances.max(initial=1, where=distances < UNREACHABLE) * landmarks.unit_s)
+
+
 def _in_units(rows: F32) -> Landmarks:
     longest = max(float(np.abs(column[np.isfinite(column)]).max()) for column in rows.T)
     # Four times coarser than the distances' own rounding, which one unit of slack then covers.
@@ -86,14 +116,15 @@ def _largest_component(graph: Graph) -> Bools:
 
 
 def _tree(side: Side, floor_s: F32, size: int, root: int) -> _Tree:
-    tree = _Tree(np.full(size, np.inf), np.full(size, -1, np.int32), np.empty(size, np.int32))
+    parent, parent_arc, order = np.full((3, size), -1, np.int32)
+    tree = _Tree(np.full(size, np.inf), parent, parent_arc, order)
     reached = _grow_tree(side, floor_s, int(root), tree, new_heap(size))
     return tree._replace(order=tree.order[:reached])
 
 
 @loop
 def _grow_tree(side: Side, floor_s: F32, root: int, tree: _Tree, heap: Heap) -> int:
-    distance, parent, order = tree
+    distance, parent, parent_arc, order = tree
     distance[root] = 0
     push(heap, root, 0.0)
     reached = 0
@@ -105,7 +136,7 @@ def _grow_tree(side: Side, floor_s: F32, root: int, tree: _Tree, heap: Heap) -> 
             arc = side.arc[at]
             far, through = side.far[arc], distance[state] + floor_s[arc]
             if through < distance[far]:
-                distance[far], parent[far] = through, state
+                distance[far], parent[far], parent_arc[far] = through, state, arc
                 push(heap, far, through)
     return reached
 

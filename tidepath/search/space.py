@@ -16,19 +16,22 @@ from tidepath.compiled.heap import Heap, new_heap
 from tidepath.compiled.pinning import pin
 from tidepath.core.network import Network
 from tidepath.search.costs import VIRTUAL_ARC
+from tidepath.search.potentials import Potentials, new_potentials
 
 Records = NDArray[np.void]
 
 # In `parent` and `arc`, a negative number is the complement of a virtual arc's place.
 LABEL = np.dtype(
-    [("time", np.float64), ("stamp", np.int64), ("bound_s", np.float32), ("parent", np.int32)]
+    [(name, np.float64) for name in ("time", "paced")]
+    + [("stamp", np.int64), ("bound_s", np.float32), ("parent", np.int32)]
 )
 MARK = np.dtype(
     [("distance_s", np.float64), ("stamp", np.int64), ("parent", np.int32), ("exits", np.int32)]
 )
 EXIT = np.dtype([("arc", np.int32), ("next", np.int32)])
 COUNTERS = np.dtype(
-    [("weight", np.float64), ("best", np.float64), ("best_virtual_arc", np.int64)]
+    [(name, np.float64) for name in ("weight", "best", "paced_best")]
+    + [("best_virtual_arc", np.int64)]
     + [
         (name, np.int64)
         for name in ("stamp", "settled", "exits", "entries", "accesses", "local_count")
@@ -45,6 +48,7 @@ class Space(NamedTuple):
     mark_queue: Heap
     exits: Records  # lists of the arcs and virtual arcs that lead down from a marked state
     gates: I32  # two rows: where the search enters the core, and where it may leave it
+    potentials: Potentials
     target_rows: I32  # two rows: the landmark rows of the two ends
     virtual_arcs: Records
     stack: I32
@@ -65,6 +69,7 @@ def new_space(network: Network) -> Space:
         mark_queue=new_heap(states),
         exits=np.empty(len(network.hierarchy.graph.floor_s) + virtual_arcs, EXIT),
         gates=np.empty((2, states), np.int32),
+        potentials=new_potentials(len(network.metrics.chordal.rank)),
         target_rows=np.empty((2, 2 * network.limits.landmarks), np.int32),
         virtual_arcs=np.empty(virtual_arcs, VIRTUAL_ARC),
         stack=np.empty(2 * states + 8, np.int32),
