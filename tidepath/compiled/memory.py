@@ -7,7 +7,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +17,7 @@ LIMIT_VARIABLE = "TIDEPATH_MEMORY_GB"
 SMALLER_MAP = "Cut the map to a smaller area, or build on a larger machine"
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_HEADROOM = 0.95  # so that an option that was advised still fits on the next try
 _MANY = 50_000  # roads; with fewer, tidying up takes longer than it is worth
 # Per version of control groups: how `/proc/self/cgroup` names it, its folder, limit and use.
 _GROUPS = (
@@ -59,15 +60,16 @@ def require(more_bytes: float, advice: str = SMALLER_MAP) -> None:
         raise _shortage(f"at least {_gigabytes(held + more_bytes)}", held + spare, advice)
 
 
-def check_forecast(more_bytes: float, leaner: Iterable[tuple[str, float]]) -> None:
+def check_forecast(forecast: Callable[[], float], leaner: Iterable[tuple[str, float]]) -> None:
     """As `require`, for an estimate. The error names the first option in `leaner` that fits."""
     held, spare = resident_bytes(), spare_bytes()
+    more_bytes = forecast()  # only now, as it takes some of that memory itself
     _log.info("the build will take about %d bytes at its peak", held + more_bytes)
     if more_bytes > spare:
         fitting = (
             f"`tidepath build {option}` needs about {_gigabytes(held + less)}"
             for option, less in leaner
-            if less <= spare
+            if less <= _HEADROOM * spare
         )
         need = f"about {_gigabytes(held + more_bytes)}"
         raise _shortage(need, held + spare, next(fitting, SMALLER_MAP))

@@ -77,7 +77,7 @@ def _contract_cells(
         for lower in _LEANER_EXPANSIONS
         if lower < limits.expansion
     )
-    check_forecast(more_bytes(limits), leaner)
+    check_forecast(partial(more_bytes, limits), leaner)
     ready = sample(limits)
     with on_all_cores(partial(_contract_cell, cells, limits), numbers[_SAMPLE:]) as parts:
         for states in cells.states:
