@@ -82,7 +82,7 @@ def test_a_build_that_will_not_fit_names_options_with_which_it_does(monkeypatch,
     with caplog.at_level("INFO", memory.__name__):
         model.router(generous)
     (forecast,) = caplog.records[-1].args
-    monkeypatch.setattr(memory, "spare_bytes", lambda: 0.9 * forecast)
+    monkeypatch.setattr(memory, "spare_bytes", lambda: 0.99 * forecast)
     with pytest.raises(LimitError, match="needs about") as refusal:
         model.router(generous)
     model.router(Limits(float(re.search(r"--expansion ([\d.]+)", str(refusal.value))[1])))

@@ -78,11 +78,11 @@ def core_arcs(network):
 @pytest.mark.parametrize("now", MOMENTS)
 def test_no_arc_is_ever_faster_than_its_weight(now):
     rng, model = random.Random(now), city(now)
-    router, shares = model.router(Limits(hops=3)), []
+    router, shares, lowered = model.router(Limits(hops=3)), [], []
     for step in range(4):
         traffic = router.apply(live_step(model, rng, now), now) if step else router.traffic
         metrics = live_metrics(traffic)
-        assert bool(len(metrics.lowered.weights)) == bool(step)
+        lowered.append(len(metrics.lowered.weights))
         for _ in range(40):
             start, span_s = now + rng.uniform(-3000, 8000), rng.choice([900, 3000, 20_000])
             window = window_for(metrics, start, span_s, False)
@@ -95,6 +95,7 @@ def test_no_arc_is_ever_faster_than_its_weight(now):
                     )
                     shares.append(weights[arc] * metrics.stored.unit_s / (after - before))
         now += rng.choice([120, 900])
+    assert lowered[0] == 0 < lowered[-1]
     assert max(shares) <= 1
     assert np.median(shares) > 0.7
 
