@@ -79,6 +79,7 @@ def test_a_build_that_will_not_fit_names_options_with_which_it_does(monkeypatch,
     monkeypatch.setattr(cells, "CELL_STATES", 100)
     model, generous = random_model(3, NODES, Calendar("UTC"), day_types=4), Limits(expansion=4)
     monkeypatch.setattr(memory, "resident_bytes", lambda: 0)
+    monkeypatch.setattr(memory, "_HEADROOM", 1)
     with caplog.at_level("INFO", memory.__name__):
         model.router(generous)
     (forecast,) = caplog.records[-1].args
