@@ -10,7 +10,8 @@ SIZED ?= $(MAP)
 .venv/runtime: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tidepath needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	@echo 'Installing Tidepath and its libraries into .venv'
+	$(BIN)/pip install --disable-pip-version-check --constraint requirements.lock --editable '.[tables]'
 	@touch $@
 
 .venv/dev: .venv/runtime
@@ -19,6 +20,7 @@ SIZED ?= $(MAP)
 
 # make run [MAP=file-or-URL] [PORT=8000] [OPTIONS='--replicas 3']
 run: .venv/runtime
+	@echo 'For the tidepath command in another terminal: . $(BIN)/activate'
 	@exec $(BIN)/tidepath up $(if $(MAP),"$(MAP)" --estimated-traffic,demo --simulate) $(if $(PORT),--port $(PORT)) $(OPTIONS)
 
 test: .venv/dev

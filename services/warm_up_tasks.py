@@ -100,11 +100,13 @@ TASKS: dict[str, Task] = {
         f"/v1/route?{_TRIP}&k=1.2",
         *(f"/v1/route?{_TRIP}&algorithm={name}" for name in ("dijkstra", "alt", "tdalt")),
         f"/v1/nearest?at={_FROM}",
+        f"/v1/map/trip?{_TRIP}",
     ),
     "matrices and isochrones": _requests(
         f"/v1/matrix?sources={_FROM}&targets={_TO}", f"/v1/isochrone?from={_FROM}&minutes=2"
     ),
     "departures": _requests(f"/v1/departures?{_TRIP}&earliest=2026-05-04"),
+    "tours": _requests(("/v1/tour", {"from": _FROM, "stops": [{"at": _TO}]})),
     "planning": _requests(
         f"/v1/route/robust?{_TRIP}&earliest=06:00&latest=09:00",
         f"/v1/route/robust?{_TRIP}&earliest=06:00&latest=09:00&method=path_ranking&budget_s=0.5",

@@ -20,16 +20,19 @@ from tidepath.errors import (
 from tidepath.moved import MOVED, MovedModules
 
 if TYPE_CHECKING:
+    from tidepath.gazetteer.search import SearchResult
     from tidepath.planning.ranked.question import RankedRoute
     from tidepath.planning.ranked.route import RankedRoutes
     from tidepath.planning.robust.route import RobustRoute
     from tidepath.planning.scheduled.route import ScheduledRoute
     from tidepath.planning.scheduled.window import Window
+    from tidepath.planning.tours.tour import Tour
     from tidepath.queries.departures import Departures
     from tidepath.queries.directions.steps import Step
     from tidepath.queries.isochrones import Isochrones
     from tidepath.queries.matching.traces import Match, Matching
     from tidepath.queries.matrix import Matrix
+    from tidepath.queries.routes.batch import Routes
     from tidepath.queries.routes.route import Leg, Route
     from tidepath.router import Router, load
 
@@ -48,8 +51,11 @@ _MODULES = {
     "Matching": "queries.matching.traces",
     "Route": "queries.routes.route",
     "Router": "router",
+    "Routes": "queries.routes.batch",
+    "SearchResult": "gazetteer.search",
     "Step": "queries.directions.steps",
     "ScheduledRoute": "planning.scheduled.route",
+    "Tour": "planning.tours.tour",
     "Window": "planning.scheduled.window",
     "load": "router",
 }
@@ -73,9 +79,12 @@ __all__ = [
     "RobustRoute",
     "Route",
     "Router",
+    "Routes",
     "ScheduledRoute",
+    "SearchResult",
     "Step",
     "TidepathError",
+    "Tour",
     "UnknownLinkError",
     "UnknownNodeError",
     "Window",

@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from tidepath.core.storage import FILE_NAME, open_network
 from tidepath.errors import FileError, UnavailableError
+from tidepath.gazetteer.store import FILE_NAME as GAZETTEER_FILE
 
 from .disk import check_room
 
@@ -123,10 +124,9 @@ def _copy(source: Path, folder: Path, stamp: dict[str, Any]) -> Build:
             check_room(folder, source.stat().st_size)
             shutil.copyfile(source, draft)
             build = Build(folder, open_network(draft).build_id)
+            _copy_gazetteer(source.parent / GAZETTEER_FILE, folder)
             if build != kept:  # or processes would no longer share its pages
-                with draft.open("rb") as file:
-                    os.fsync(file.fileno())
-                draft.replace(folder / FILE_NAME)
+                _put_in_place(draft, folder / FILE_NAME)
             draft.unlink(missing_ok=True)
             draft.write_text(json.dumps(stamp))
             draft.replace(folder / _STAMP_FILE)
@@ -135,6 +135,21 @@ def _copy(source: Path, folder: Path, stamp: dict[str, Any]) -> Build:
         finally:
             draft.unlink(missing_ok=True)
     return build
+
+
+def _copy_gazetteer(source: Path, folder: Path) -> None:
+    if source.is_file():
+        check_room(folder, source.stat().st_size)
+        shutil.copyfile(source, draft := folder / ".unfinished-gazetteer")
+        _put_in_place(draft, folder / GAZETTEER_FILE)
+    else:
+        (folder / GAZETTEER_FILE).unlink(missing_ok=True)
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    with draft.open("rb") as file:
+        os.fsync(file.fileno())
+    draft.replace(target)
 
 
 def _read_stamp(folder: Path) -> dict[str, Any]:

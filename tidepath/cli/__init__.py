@@ -24,6 +24,7 @@ from tidepath.cli import (
     query,
     regions,
     route,
+    tour,
     up,
     updater,
 )
@@ -35,6 +36,7 @@ app.command(cls=ServiceCommand)(up.up)
 app.command()(build.build)
 app.command()(route.route)
 app.command()(matrix.matrix)
+app.command()(tour.tour)
 app.command()(departures.departures)
 app.command()(isochrone.isochrone)
 app.command()(planning.robust)

@@ -38,6 +38,9 @@ def build(
     settings: "BuildOptions",
     source: InputArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the network to.")],
+    search: Annotated[
+        bool, typer.Option(help="Index names for /v1/search, and the map's water and parks.")
+    ] = True,
     expansion: Annotated[
         float,
         panel_option("Contraction", "C", "Most shortcuts per arc removed; 0 contracts nothing."),
@@ -71,6 +74,7 @@ def build(
     tune_heap()
     started = time.monotonic()
     settings = replace(settings, limits=Limits(expansion, hops, breakpoints, landmarks))
+    settings = replace(settings, search=search)
     with shown_progress() as progress:
         if not at_start:
             network = builder.build(source, out, settings, progress, say)

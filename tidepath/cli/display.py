@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import rich.progress
@@ -51,6 +51,23 @@ def time_left(elapsed_s: float, done: float, total: float | None) -> str:
     if left_s < 90:
         return f"about {5 * round(left_s / 5)} s left"
     return f"about {left_s / 60:,.0f} min left"
+
+
+def print_json(body: object) -> None:
+    from tidepath.queries.routes.route import to_json
+
+    print(to_json(body).decode())
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        print(printable("  ".join(map(str.ljust, row, widths))).rstrip())
+
+
+def printable(text: str) -> str:
+    """So that what a name holds cannot steer the terminal."""
+    return "".join(mark if mark.isprintable() else " " for mark in text)
 
 
 class _PlainLines:
