@@ -69,7 +69,9 @@ def build(
     """Prepare a road network for routing."""
     from tidepath import build as builder
     from tidepath.cli.start_build import build_at_start
+    from tidepath.compiled.memory import tune_heap
 
+    tune_heap()
     started = time.monotonic()
     settings = replace(settings, limits=Limits(expansion, hops, breakpoints, landmarks))
     settings = replace(settings, search=search)

@@ -1,7 +1,7 @@
 """`tidepath route`"""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -127,7 +127,7 @@ def summary(route: "Route") -> str:
         proof = "within" if route.guarantee.holds else "NOT PROVEN within"
         lines["Guarantee"] = f"{proof} {route.guarantee.k:g} times the best"
     rows = [*lines.items(), *_notes(route)]
-    return "\n".join(f"{name:<10} {_printable(value)}" for name, value in rows)
+    return "\n".join(f"{name:<10} {printable(value)}" for name, value in rows)
 
 
 def _notes(route: "Route") -> Iterator[tuple[str, str]]:
@@ -137,11 +137,6 @@ def _notes(route: "Route") -> Iterator[tuple[str, str]]:
     for use in route.uses:
         length = "" if use.distance_m is None else f"{use.distance_m / 1000:.2f} km"
         yield use.kind.capitalize(), " ".join(filter(None, (length, use.ref, use.name)))
-
-
-def _printable(text: str) -> str:
-    """What a map's names hold cannot steer the terminal."""
-    return "".join(mark if mark.isprintable() else " " for mark in text)
 
 
 def directions(route: "Route") -> str:

@@ -21,7 +21,7 @@ import orjson
 
 from tidepath.errors import FileError, LimitError, TidepathError
 from tidepath.tables.columns import folded
-from tidepath.tables.streams import Source, open_text
+from tidepath.tables.streams import Source, Watch, open_text
 
 Records = Iterator[Sequence[object]]
 Recognised = Callable[[Sequence[str]], int]  # how many of these cells are names of columns
@@ -34,7 +34,12 @@ _JSON = re.compile(r'\s*\{\s*"')
 
 @contextmanager
 def open_as_text(
-    source: Source, name: str, max_bytes: int | None, encoding: str | None, recognised: Recognised
+    source: Source,
+    name: str,
+    max_bytes: int | None,
+    encoding: str | None,
+    recognised: Recognised,
+    watch: Watch | None = None,
 ) -> Iterator[IO[str]]:
     """As `open_text`, for a table of any kind. The content tells which."""
     start = _start(source)
@@ -46,7 +51,7 @@ def open_as_text(
         _check_size(size, name, max_bytes)
         yield _text(_sheet(source, name, recognised), name, max_bytes)
     else:
-        with open_text(source, name, max_bytes, encoding) as text:
+        with open_text(source, name, max_bytes, encoding, watch) as text:
             start = text.buffer.peek(64)[:64]  # type: ignore[attr-defined]
             is_json = _JSON.match(start.decode(text.encoding, "ignore"))  # type: ignore[attr-defined]
             yield _text(_features(text.read(), name), name, max_bytes) if is_json else text
