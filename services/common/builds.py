@@ -14,11 +14,13 @@ from filelock import FileLock
 from tidepath.core.storage import FILE_NAME, open_network
 from tidepath.errors import FileError, UnavailableError
 from tidepath.gazetteer.store import FILE_NAME as GAZETTEER_FILE
+from tidepath.search.regions.storage import FILE_NAME as REGIONS_FILE
 
 from .disk import check_room
 
 _RETRY_S = 120.0  # for a file that could not be used, and has not changed
 _STAMP_FILE, _STAMP_VERSION = "source.json", 1
+_BESIDE = (GAZETTEER_FILE, REGIONS_FILE)  # the files that go with a network
 
 
 class Build(NamedTuple):
@@ -43,6 +45,7 @@ class Builds:
     def __init__(self, folder: Path, keep: Sequence[Path] | None = None) -> None:
         self._folder, self._keep = folder, list(keep or ())
         self._seen: _Signature | None = None
+        self._seen_beside: list[list[int]] = []
         self._found: Build | FileError | None = None
         self._retry_at = 0.0
         self._wanted_bytes: int | None = None  # for a copy that found no room
@@ -51,9 +54,10 @@ class Builds:
     def newest(self) -> Build:
         """Quick unless the folder has changed. Raises `FileError` if there is no sound build."""
         seen = _signature(self._source)
+        beside = [list(_signature(self._source.with_name(name)) or ()) for name in _BESIDE]
         is_due = self.alert is not None and (time.monotonic() > self._retry_at or self._has_room())
-        if self._found is None or seen != self._seen or is_due:
-            self._seen, self._wanted_bytes = seen, None
+        if self._found is None or (seen, beside) != (self._seen, self._seen_beside) or is_due:
+            self._seen, self._seen_beside, self._wanted_bytes = seen, beside, None
             try:
                 self._found, self.alert = self._take()
             except FileError as error:
@@ -71,7 +75,8 @@ class Builds:
     @property
     def _stamp(self) -> dict[str, Any]:
         folder = os.path.abspath(self._source.parent)
-        return {"version": _STAMP_VERSION, "folder": folder, "file": list(self._seen or ())}
+        files = {"file": list(self._seen or ()), "beside": self._seen_beside}
+        return {"version": _STAMP_VERSION, "folder": folder, **files}
 
     def _has_room(self) -> bool:
         if self._wanted_bytes is not None:
@@ -124,7 +129,8 @@ def _copy(source: Path, folder: Path, stamp: dict[str, Any]) -> Build:
             check_room(folder, source.stat().st_size)
             shutil.copyfile(source, draft)
             build = Build(folder, open_network(draft).build_id)
-            _copy_gazetteer(source.parent / GAZETTEER_FILE, folder)
+            for name in _BESIDE:
+                _copy_beside(source.parent / name, folder)
             if build != kept:  # or processes would no longer share its pages
                 _put_in_place(draft, folder / FILE_NAME)
             draft.unlink(missing_ok=True)
@@ -137,13 +143,13 @@ def _copy(source: Path, folder: Path, stamp: dict[str, Any]) -> Build:
     return build
 
 
-def _copy_gazetteer(source: Path, folder: Path) -> None:
+def _copy_beside(source: Path, folder: Path) -> None:
     if source.is_file():
         check_room(folder, source.stat().st_size)
-        shutil.copyfile(source, draft := folder / ".unfinished-gazetteer")
-        _put_in_place(draft, folder / GAZETTEER_FILE)
+        shutil.copyfile(source, draft := folder / f".unfinished-{source.name}")
+        _put_in_place(draft, folder / source.name)
     else:
-        (folder / GAZETTEER_FILE).unlink(missing_ok=True)
+        (folder / source.name).unlink(missing_ok=True)
 
 
 def _put_in_place(draft: Path, target: Path) -> None:

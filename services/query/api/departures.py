@@ -7,9 +7,8 @@ from tidepath.network.snapping import DEFAULT_RADIUS_M
 from tidepath.queries.routes.route import Geometry
 from tidepath.router import Router
 
-from .endpoints import PlaceField, TimeField, endpoint
+from .endpoints import PlaceField, TimeField, VehicleFields, endpoint
 from .routes import LineString
-from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Departures"])
 

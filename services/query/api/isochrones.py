@@ -8,9 +8,8 @@ from pydantic import BaseModel, BeforeValidator, Field
 from tidepath.network.snapping import DEFAULT_RADIUS_M
 from tidepath.router import Router
 
-from .endpoints import PlaceField, TimeField, as_list, endpoint
+from .endpoints import PlaceField, TimeField, VehicleFields, as_list, endpoint
 from .routes import SnappedPlace
-from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Isochrones"])
 

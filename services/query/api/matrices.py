@@ -6,9 +6,8 @@ from pydantic import BaseModel, Field
 from tidepath.network.snapping import DEFAULT_RADIUS_M
 from tidepath.router import Router
 
-from .endpoints import PlaceField, TimeField, endpoint
+from .endpoints import PlaceField, TimeField, VehicleFields, endpoint
 from .routes import SnappedPlace
-from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Matrices"])
 

@@ -12,8 +12,7 @@ from tidepath.queries.routes.route import Geometry
 from tidepath.queries.routes.trips import RouteAlgorithm
 from tidepath.router import Router
 
-from .endpoints import PlaceField, TimeField, endpoint
-from .vehicles import VehicleFields
+from .endpoints import PlaceField, TimeField, VehicleFields, endpoint
 
 routes = APIRouter(tags=["Routes"])
 

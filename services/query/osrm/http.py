@@ -74,7 +74,7 @@ def _is_long(query: Query) -> bool:
 
 def _kind(query: Query) -> str:
     """Queries of a kind take about as long."""
-    return f"{query.service} {len(query.coordinates) > 2} {query.steps}"
+    return f"{query.service} {len(query.coordinates) > 2} {query.steps} {query.vehicle}"
 
 
 def _answer(router: Router, query: Query) -> Response:
