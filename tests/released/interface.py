@@ -62,9 +62,10 @@ def _python():
 def _parameters(function):
     parameters = list(inspect.signature(function).parameters.values())
     if parameters and parameters[-1].kind == inspect.Parameter.VAR_KEYWORD:
-        [keywords] = typing.get_args(parameters.pop().annotation)  # an `Unpack` of optional ones
+        unpacked = typing.get_args(parameters.pop().annotation)  # an `Unpack` of optional ones
         parameters += [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
+            for keywords in unpacked
             for name in keywords.__annotations__
         ]
     offers = [
