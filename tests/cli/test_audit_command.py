@@ -85,9 +85,9 @@ def test_the_other_solvers_find_the_same_routes(cli, jam, solver):
 
 def test_recipe_takes_gaussians_as_they_are(cli, jam, tmp_path):
     (tmp_path / "g.csv").write_text("from,to,delay_s,centre_s,sigma_s\n0,3,200,900,700\n")
-    trip = "--from", "node:0", "--to", "node:3", *TRIP[4:], "--solver", "recipe", "--json"
+    trip = "--from", "node:0", "--to", "node:3", "--depart-at", 350, "--solver", "recipe", "--json"
     out = cli("audit", jam, *trip, "--gaussians", tmp_path / "g.csv", "--max-error-s", 50).out
-    (trip,), exact_s = json.loads(out)["trips"], 30 + 200 * math.exp(-((9 / 7) ** 2) / 2)
+    (trip,), exact_s = json.loads(out)["trips"], 30 + 200 * math.exp(-((550 / 700) ** 2) / 2)
     assert trip["no_waiting"]["duration_s"] == pytest.approx(exact_s, abs=0.001)
     assert abs(trip["waiting"]["duration_s"] - exact_s) > 1
 

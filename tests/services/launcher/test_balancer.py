@@ -1,6 +1,7 @@
 """How the balancer chooses replicas, and what it refuses."""
 
 import json
+import select
 import socket
 import time
 from collections import Counter
@@ -168,9 +169,9 @@ def test_large_bodies_are_counted_and_refused_before_they_are_sent(start):
 
     with ExitStack() as stack:
         port = fleet.http.base_url.port
-        for length in ("Content-Length: 4000000", "Transfer-Encoding: chunked") * 16:
-            begin(length)
-        eventually(lambda: fleet.http.post("/v1/matrix", content=bytes(10**6)).status_code == 429)
+        lengths = ("Content-Length: 4000000", "Transfer-Encoding: chunked") * 17
+        refused, _, _ = select.select([begin(length) for length in lengths[:33]], [], [], 30)
+        assert [held.recv(12) for held in refused] == [b"HTTP/1.1 429"]
         assert begin("Content-Length: 4000000").recv(12) == b"HTTP/1.1 429"
         assert fleet.http.post("/v1/matrix", content=bytes(10**5)).json()["size"] == 10**5
         for _ in range(8):
