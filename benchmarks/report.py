@@ -18,6 +18,7 @@ from benchmarks.limits import limits_table
 from benchmarks.measure import TIDEPATH, run_timed, table
 from benchmarks.memory import memory_table
 from benchmarks.peers import peers_table
+from benchmarks.peers.real_traffic import real_traffic_table
 from benchmarks.queries import algorithm_table, check_paths, run_algorithms
 from benchmarks.ranks import plot_ranks
 from tidepath.compiled.arrays import F64
@@ -29,6 +30,7 @@ _SUMMARY = (
     *("Open and answer s", "Reference µs", "TDCALT µs", "Speed-up", "K = 1.15 in rush hour"),
 )
 _MOST_NODES_FOR_DETAIL = 300_000  # the limits table builds its instance many times
+_MAPS_BESIDE_OSRM = 2
 _PASSES = 5  # a shared machine's speed can change by half between two of them
 
 
@@ -99,6 +101,10 @@ def sections(options: argparse.Namespace, scratch: Path) -> Iterator[str]:
     if options.map and options.peers:
         peers = peers_table(options.map, options.peers, scratch)
         yield f"## Peers on {options.map.name}\n\n{peers}"
+    if options.sized and options.peers:
+        beside, alone = options.sized[:_MAPS_BESIDE_OSRM], options.sized[_MAPS_BESIDE_OSRM:]
+        real = real_traffic_table(beside, alone, options.peers, scratch / "real")
+        yield f"## Traffic on every road\n\n{real}"
 
 
 def main() -> None:
@@ -108,7 +114,7 @@ def main() -> None:
     parser.add_argument("--slow-queries", type=int, default=200, help="for all but TDCALT")
     parser.add_argument("--map", type=Path, help="an OpenStreetMap extract, for the peers")
     parser.add_argument("--peers", type=Path, help="the Python that has the peers installed")
-    parser.add_argument("--sized", type=Path, nargs="+", help="maps whose memory is measured")
+    parser.add_argument("--sized", type=Path, nargs="+", help="maps with traffic on every road")
     parser.add_argument("--out", type=Path, default=Path("build/bench"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
