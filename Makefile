@@ -3,13 +3,15 @@ BIN := .venv/bin
 INSTANCES ?= instances
 REFERENCE ?= $(wildcard ../shared/bench/time_reference.py)
 PEERS_PYTHON ?= python3.12
+SIZED ?= $(MAP)
 
 .PHONY: run test test-quick test-bounds fuzz check lint format bench soak compare-osrm lock
 
 .venv/runtime: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tidepath needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	@echo 'Installing Tidepath and its libraries into .venv'
+	$(BIN)/pip install --disable-pip-version-check --constraint requirements.lock --editable '.[tables]'
 	@touch $@
 
 .venv/dev: .venv/runtime
@@ -18,6 +20,7 @@ PEERS_PYTHON ?= python3.12
 
 # make run [MAP=file-or-URL] [PORT=8000] [OPTIONS='--replicas 3']
 run: .venv/runtime
+	@echo 'For the tidepath command in another terminal: . $(BIN)/activate'
 	@exec $(BIN)/tidepath up $(if $(MAP),"$(MAP)" --estimated-traffic,demo --simulate) $(if $(PORT),--port $(PORT)) $(OPTIONS)
 
 test: .venv/dev
@@ -51,10 +54,10 @@ format: .venv/dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-# make bench INSTANCES=folder [REFERENCE=script] [MAP=extract PEERS_PYTHON=python3.12]
+# make bench INSTANCES=folder [REFERENCE=script] [MAP=extract PEERS_PYTHON=python3.12] [SIZED='extracts']
 bench: .venv/dev $(if $(MAP),build/peers/ready)
 	$(BIN)/python -m benchmarks.report $(INSTANCES) $(if $(REFERENCE),--reference $(REFERENCE)) \
-		$(if $(MAP),--map $(MAP) --peers build/peers/bin/python)
+		$(if $(MAP),--map $(MAP) --peers build/peers/bin/python) $(if $(SIZED),--sized $(SIZED))
 
 # make soak [MINUTES=20]
 soak: .venv/runtime

@@ -9,15 +9,19 @@ from pathlib import Path
 
 import xxhash
 
+from tidepath.compiled.memory import SMALLER_MAP, require, tidy_up
 from tidepath.core.limits import Limits
 from tidepath.core.network import Network
 from tidepath.core.prepare import prepare
 from tidepath.core.storage import open_network, save
-from tidepath.errors import FileError, InputError
+from tidepath.errors import FileError, InputError, LimitError
+from tidepath.gazetteer.store import FILE_NAME as GAZETTEER_FILE
+from tidepath.gazetteer.writing import write_gazetteer
 from tidepath.network.dataset import Dataset
 from tidepath.network.time.calendar import Calendar
 from tidepath.progress import Progress, silent
 from tidepath.readers.common.options import Note, ReadOptions, unheard
+from tidepath.readers.demo import demo_river
 from tidepath.readers.detect import DEMO, local_file, locate, read_dataset
 from tidepath.readers.osm.config import Config, read_config
 from tidepath.readers.profiles.day_types import with_day_types
@@ -28,7 +32,16 @@ from tidepath.tables.reader import TableOptions
 
 RECIPE_FILE = "recipe.json"
 _RECIPE_VERSION = 1
-_BUILDING_PACKAGES = ("core", "functions", "network", "readers", "referencing", "tables")
+_LEAST_BYTES_PER_LINK = 300  # that any build takes beyond its roads
+_BUILDING_PACKAGES = (
+    "core",
+    "functions",
+    "gazetteer",
+    "network",
+    "readers",
+    "referencing",
+    "tables",
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +58,7 @@ class BuildOptions:
     holiday_dates: tuple[date, ...] = ()
     limits: Limits = field(default_factory=Limits)
     estimated_traffic: bool = False
+    search: bool = True  # write the gazetteer
 
     def __post_init__(self) -> None:
         """Refuse now what would otherwise be refused after a long read."""
@@ -77,7 +91,11 @@ def build(
     recipe = _recipe(path, options)
     if reuse and (network := _built_from(recipe, folder)):
         return network
-    network = prepare(_dataset(path or DEMO, options, progress, note), options.limits, progress)
+    try:
+        network = prepare(_dataset(path or DEMO, options, progress, note), options.limits, progress)
+    except MemoryError:
+        raise LimitError(f"this build ran out of memory. {SMALLER_MAP}") from None
+    _write_gazetteer(network, path, folder, options, progress)  # so that a server finds it there
     progress("Writing the network")
     save(network, folder)
     with suppress(OSError):  # the network is whole, and at worst will be built again
@@ -101,8 +119,21 @@ def _fetch(
     return path, replace(options, read=read, profiles=profiles)
 
 
+def _write_gazetteer(
+    network: Network, path: Path | None, folder: Path, options: BuildOptions, progress: Progress
+) -> None:
+    if options.search and network.roads.has_coordinates:
+        progress("Indexing names and scenery")
+        osm_file = path if options.read.format == "osm" else None
+        write_gazetteer(network.roads, osm_file, folder, lakes=[] if path else [demo_river()])
+    elif (folder / GAZETTEER_FILE).is_file():
+        (folder / GAZETTEER_FILE).unlink()
+
+
 def _dataset(source: str | Path, options: BuildOptions, progress: Progress, note: Note) -> Dataset:
     dataset = read_dataset(source, options.read, progress, note)
+    tidy_up(dataset.roads.link_count)
+    require(_LEAST_BYTES_PER_LINK * dataset.roads.link_count)
     calendar = replace(
         dataset.calendar,
         timezone=options.timezone or dataset.calendar.timezone,

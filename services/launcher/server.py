@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from tidepath.build import BuildOptions
 from tidepath.cli.display import say, shown_progress
 from tidepath.cli.start_build import build_at_start
+from tidepath.compiled.memory import tune_heap
 from tidepath.core.storage import FILE_NAME
 from tidepath.errors import FileError, InputError, UnavailableError
 from tidepath.readers.detect import DEMO
@@ -116,6 +117,7 @@ def _prepare(settings: Settings, kept: Path) -> Path:
             builds.newest()
             warm_up(progress)
         else:
+            tune_heap()
             build_at_start(
                 settings.source,
                 folder,

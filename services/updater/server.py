@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from tidepath.compiled.memory import tune_heap
 from tidepath.core.storage import open_network
 from tidepath.errors import InputError
 from tidepath.traffic.feeds.polling import Poller, read_sources, unlist_other_feeds
@@ -22,7 +23,6 @@ from tidepath.traffic.updater import Updater
 from ..common.builds import Builds
 from ..common.disk import check_room
 from ..common.logs import start_logging
-from ..common.memory import tune_heap
 from ..common.ports import listen
 from ..common.serving import run
 from ..common.tokens import kept_token

@@ -5,6 +5,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from tidepath.compiled.memory import release_memory
 from tidepath.core.storage import open_network
 from tidepath.errors import FileError, TidepathError, UnavailableError
 from tidepath.traffic.log.embedded import EmbeddedRedis
@@ -13,7 +14,6 @@ from tidepath.traffic.updater import Updater
 
 from ..common.builds import Builds
 from ..common.disk import disk_alerts
-from ..common.memory import release_memory
 
 _EVERY_S = 0.5
 

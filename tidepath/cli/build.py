@@ -38,6 +38,9 @@ def build(
     settings: "BuildOptions",
     source: InputArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the network to.")],
+    search: Annotated[
+        bool, typer.Option(help="Index names for /v1/search, and the map's water and parks.")
+    ] = True,
     expansion: Annotated[
         float,
         panel_option("Contraction", "C", "Most shortcuts per arc removed; 0 contracts nothing."),
@@ -66,9 +69,12 @@ def build(
     """Prepare a road network for routing."""
     from tidepath import build as builder
     from tidepath.cli.start_build import build_at_start
+    from tidepath.compiled.memory import tune_heap
 
+    tune_heap()
     started = time.monotonic()
     settings = replace(settings, limits=Limits(expansion, hops, breakpoints, landmarks))
+    settings = replace(settings, search=search)
     with shown_progress() as progress:
         if not at_start:
             network = builder.build(source, out, settings, progress, say)

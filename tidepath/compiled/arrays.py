@@ -51,10 +51,10 @@ def spans(starts: NDArray[np.integer], ends: NDArray[np.integer]) -> I64:
     return np.asarray(np.repeat(starts - first[:-1], ends - starts) + np.arange(first[-1]))
 
 
-def distinct(numbers: I32) -> I32:
-    """The different numbers, none negative. `np.unique` hashes, which is several times slower."""
+def distinct(numbers: NDArray[Item]) -> NDArray[Item]:
+    """The different numbers, rising. `np.unique` hashes, which is several times slower."""
     ordered = np.sort(numbers)
-    return np.asarray(ordered[np.diff(ordered, prepend=-1) != 0])
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def indices(items: Sized) -> I32:
@@ -69,3 +69,18 @@ def with_room(array: NDArray[Item], rows: int) -> NDArray[Item]:
     grown = np.zeros((max(rows, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     grown[: len(array)] = array
     return grown
+
+
+def set_length(array: NDArray[Item], length: int) -> None:
+    """Grow or cut a flat array in place, which for a large one takes no second copy.
+
+    The array may move, so nothing may hold a view of it.
+    """
+    array.resize(length, refcheck=False)
+
+
+def extend(array: NDArray[Item], more: NDArray[Item]) -> None:
+    """Append to a flat array in place, as `set_length` does."""
+    start = array.nbytes
+    set_length(array, len(array) + len(more))
+    array.view(np.uint8)[start:] = more.view(np.uint8)

@@ -7,10 +7,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
+from tidepath.compiled.memory import tidy_up
 from tidepath.core.bounds.dissection import dissect
 from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.bounds.weighing import make_metrics
-from tidepath.core.contraction import contract
+from tidepath.core.cells import contract_by_cells
 from tidepath.core.graph import plain_graph
 from tidepath.core.hierarchy import Hierarchy, assemble
 from tidepath.core.landmarks import Landmarks, choose_landmarks, longest_trip_s, sample_arcs
@@ -21,6 +22,7 @@ from tidepath.core.storage import fingerprint
 from tidepath.core.typical import lay_profiles
 from tidepath.core.vehicles.laying import lay_rules
 from tidepath.errors import InputError
+from tidepath.functions.batch import pack
 from tidepath.network.dataset import Dataset, Fades
 from tidepath.network.turns import Turns, free_turns
 from tidepath.progress import Progress, silent
@@ -34,16 +36,20 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         raise InputError(f"{dataset.name} has no links")
     turns = dataset.turns or free_turns(dataset.roads)
     _check(turns, dataset.roads.link_count)
-    progress("Laying out profiles")
-    typical, link_floor_s, repaired = lay_profiles(dataset)
+    typical, link_floor_s, repaired = lay_profiles(dataset, progress)
     floor_s = link_floor_s[turns.arc_link] + turns.arc_delay_s
+    dataset = _lightened(dataset)
+    tidy_up(len(link_floor_s))
 
     arcs = PlainArcs(
         turns.arc_tail, turns.arc_head, turns.arc_link, turns.arc_delay_s, floor_s, typical
     )
-    hierarchy, number, typical = assemble(
-        contract(arcs, turns.state_count, limits, progress), arcs, _nearby_order(turns)
-    )
+    nearby_order = _nearby_order(turns)
+    work = contract_by_cells(arcs, turns.state_count, limits, progress)
+    tidy_up(len(link_floor_s))
+    progress("Storing shortcuts")
+    hierarchy, number, typical = assemble(work, arcs, nearby_order)
+    tidy_up(len(link_floor_s))
     moves = Moves(
         number[turns.arc_tail],
         number[turns.arc_head],
@@ -79,6 +85,14 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         fades=profiles.fades if profiles else Fades(),
     )
     return replace(network, build_id=fingerprint(network))
+
+
+def _lightened(dataset: Dataset) -> Dataset:
+    """Without the profiles' functions, and without the indexes that its roads have cached."""
+    profiles = dataset.profiles and replace(
+        dataset.profiles, functions=pack([]), link_function=np.empty((0, 1), np.int32)
+    )
+    return replace(dataset, roads=replace(dataset.roads), profiles=profiles)
 
 
 def _check(turns: Turns, link_count: int) -> None:

@@ -62,6 +62,14 @@ def is_plain_end(traffic: Traffic, place: Location, leaving: bool) -> bool:
     return True
 
 
+def are_plain_links(traffic: Traffic, links: I32, leaving: bool) -> Bools:
+    """As `is_plain_end`, for each link."""
+    if (parts := _parts_for(traffic)) is None:
+        return np.ones(len(links), np.bool_)
+    ties = np.frombuffer(parts.link_ties, np.uint8)[links]
+    return np.asarray(ties & (_LEAVES if leaving else _REACHES) != 0)
+
+
 def has_one_main_part(traffic: Traffic) -> bool:
     """If so, a trip needs no more than its two ends do by themselves."""
     parts = _parts_for(traffic)

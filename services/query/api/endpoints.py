@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from tidepath.queries.routes.route import to_json
 from tidepath.router import Router
+from tidepath.rules.vehicle import Avoid, Kind
 
 from ...common.problems import Fields, problem_responses
 from ..replica.engine import Engine
@@ -29,6 +30,24 @@ def _as_text(value: Any) -> Any:
 def as_list(value: Any) -> Any:
     """JSON may give one value by itself."""
     return value if isinstance(value, list) else [] if value is None else [value]
+
+
+_USUAL = "By default, what is usual for the vehicle."
+
+
+class VehicleFields(Fields):
+    """The fields by which a query names its vehicle."""
+
+    vehicle: Kind = "car"
+    height_m: float | None = Field(None, description=_USUAL)
+    width_m: float | None = Field(None, description=_USUAL)
+    length_m: float | None = Field(None, description=_USUAL)
+    weight_t: float | None = Field(None, description=_USUAL)
+    hazmat: bool = Field(False, description="It carries dangerous goods.")
+    avoid: Annotated[list[Avoid], BeforeValidator(as_list)] = Field(
+        [], description="Roads to use only where an end of the trip needs them."
+    )
+    avoid_areas: Any = Field(None, description="By POST: GeoJSON polygons, avoided likewise.")
 
 
 PlaceField = Annotated[str, BeforeValidator(_as_text), Field(description="`lon,lat` or `node:ID`.")]

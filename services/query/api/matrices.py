@@ -6,9 +6,8 @@ from pydantic import BaseModel, Field
 from tidepath.network.snapping import DEFAULT_RADIUS_M
 from tidepath.router import Router
 
-from .endpoints import PlaceField, TimeField, endpoint
+from .endpoints import PlaceField, TimeField, VehicleFields, endpoint
 from .routes import SnappedPlace
-from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Matrices"])
 
@@ -30,6 +29,7 @@ class MatrixBody(BaseModel):
     depart_at: str | None = None
     arrive_by: str | None = None
     traffic_version: int
+    warnings: list[str] = Field(description="Of places that lie far from any road.")
 
 
 @endpoint(routes, "/v1/matrix", MatrixFields, MatrixBody, long=True)

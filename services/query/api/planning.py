@@ -14,9 +14,8 @@ from tidepath.queries.routes.route import Geometry
 from tidepath.router import Router
 
 from ...common.problems import Fields
-from .endpoints import PlaceField, TimeField, endpoint
+from .endpoints import PlaceField, TimeField, VehicleFields, endpoint
 from .routes import RouteBody, SnappedPlace
-from .vehicles import VehicleFields
 
 routes = APIRouter(tags=["Planning"])
 

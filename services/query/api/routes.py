@@ -12,8 +12,7 @@ from tidepath.queries.routes.route import Geometry
 from tidepath.queries.routes.trips import RouteAlgorithm
 from tidepath.router import Router
 
-from .endpoints import PlaceField, TimeField, endpoint
-from .vehicles import VehicleFields
+from .endpoints import PlaceField, TimeField, VehicleFields, endpoint
 
 routes = APIRouter(tags=["Routes"])
 
@@ -130,4 +129,4 @@ def route(router: Router, asked: RouteFields) -> object:
     """The fastest route from `depart_at`, or the latest one that meets `arrive_by`."""
     options = dict(vars(asked))
     geometry, steps = options.pop("geometry"), options.pop("steps")
-    return router.route(**options).body(geometry, steps)
+    return router.route(**options).body(geometry, steps, arrays=True)

@@ -7,6 +7,7 @@ import time
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 
+from tidepath.compiled.memory import release_memory
 from tidepath.compiled.shared_indexes import shared_indexes
 from tidepath.errors import FileError, TidepathError, UnavailableError
 from tidepath.router import Router, load
@@ -15,7 +16,6 @@ from tidepath.traffic.log.follower import Follower
 from tidepath.traffic.log.store import TrafficLog
 
 from ...common.builds import Builds
-from ...common.memory import release_memory
 from ...common.replica_report import ReplicaReport
 from ...common.warm_up import warm_up
 from .engine import STOPPING, Engine, Health

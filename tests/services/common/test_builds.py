@@ -38,3 +38,12 @@ def test_a_build_that_cannot_be_copied_is_served_with_an_alert(tmp_path):
     builds = Builds(tmp_path / "grid", [tmp_path / "file" / "kept"])
     assert builds.newest() == (tmp_path / "grid", good)
     assert "no copy of the build can be kept" in builds.alert
+
+
+def test_regions_that_are_prepared_later_reach_the_copy(tmp_path):
+    build_grid(tmp_path / "grid", side=3)
+    builds = Builds(tmp_path / "grid", [tmp_path / "kept"])
+    served = builds.newest()
+    (tmp_path / "grid/regions.npz").write_bytes(b"regions")
+    assert builds.newest() == served
+    assert (served.folder / "regions.npz").read_bytes() == b"regions"
