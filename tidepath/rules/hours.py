@@ -57,6 +57,7 @@ def read_hours(text: str) -> str | None:
     text = _BARE_CLOCKS.sub(r"\1:\2-\3:\4", text)
     if not 0 < len(text) <= _LONGEST_TEXT or '"' in text:  # a comment can mean anything
         return None
+    text = text.encode(errors="replace").decode()  # the library refuses stray surrogates
     return str(OpeningHours(text)) if validate(text) else None
 
 
