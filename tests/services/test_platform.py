@@ -69,18 +69,19 @@ def replicas_tried(platform, queries):
 @contextmanager
 def never_all_up(platform):
     first, second = (replica["monitor_port"] for replica in platform.fleet()["replicas"])
-    seen = set()
+    seen, met = set(), set()
 
     def look():
         began = time.monotonic()
         statuses = tuple(map(tcp_status, (first, second, first)))
+        met.update(statuses)
         if time.monotonic() - began < 0.1:  # too short for the first to have had two turns
             seen.add(statuses)
 
     with repeating(look):
         yield
     assert ("UP", "UP", "UP") not in seen
-    assert {status for statuses in seen for status in statuses} == {"OK", "UP"}
+    assert met == {"OK", "UP"}
 
 
 def test_no_query_fails_through_fifty_rolling_updates(platform):

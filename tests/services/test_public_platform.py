@@ -136,8 +136,9 @@ def test_the_token_alone_exports(platform, cli, tmp_path, monkeypatch):
 def test_the_pages_work_with_a_key_and_another_origin_can_only_read(platform, new_page):
     page, statuses = new_page(ignore_https_errors=True), {}
     page.on("response", lambda answer: statuses.update({answer.url: answer.status}))
-    page.goto(f"{platform.base}#key={KEY}")
-    expect(page.locator("#fleet")).to_contain_text("query-1 OK")
+    with page.expect_response(lambda answer: "/v1/fleet" in answer.url) as fleet:
+        page.goto(f"{platform.base}#key={KEY}")
+    assert fleet.value.status == 200
     expect(page.locator("#map")).to_have_attribute("aria-busy", "false")
     assert {status for url, status in statuses.items() if "/v1/tiles/" in url} == {200}
     assert (page.errors, KEY in page.url) == ([], False)

@@ -14,6 +14,7 @@ from tests.running import START_S
 pytestmark = pytest.mark.slow
 
 NOT_SERVED = ("tidepath.readers", "tidepath.functions.blend", "tidepath.functions.fit")
+BY_ADDRESS = ("cross_marked", "cross_part")
 
 
 def names_in_plain_functions(module):
@@ -37,7 +38,9 @@ def print_kernels(folder):
         if name.startswith("tidepath.") and not name.startswith(NOT_SERVED):
             for value in names_in_plain_functions(module):
                 if is_jitted(value):
-                    print(bool(value.signatures), f"{value.__module__}.{value.__name__}")
+                    # One that is called by its address has only its twin compiled.
+                    called = value.twin if value.__name__ in BY_ADDRESS else value
+                    print(bool(called.signatures), f"{value.__module__}.{value.__name__}")
 
 
 def test_no_request_can_meet_a_kernel_that_the_warm_up_left_out(tmp_path):

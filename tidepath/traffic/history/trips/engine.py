@@ -20,6 +20,7 @@ from tidepath.router import Router
 from tidepath.search.fastest import fastest_path
 from tidepath.search.path import Path
 
+_LONGEST_WAIT_S = 300.0
 _NEAR_ROAD_M = 200.0
 _TRIPS_AT_A_TIME = 1000
 _FEW_LANDMARKS = Limits(landmarks=16)
@@ -58,13 +59,20 @@ def routes(router: Router, snapper: Snapper, trips: Trips) -> Iterator[Path | fl
                 yield np.nan
 
 
+def length_m(route: Path | float) -> float:
+    """Infinite too for a route that waits long at a timed ban, which the trip did not."""
+    if not isinstance(route, Path):
+        return route
+    return np.inf if route.wait_s > _LONGEST_WAIT_S else route.distance_m
+
+
 def lengths_and_times(
     router: Router, snapper: Snapper, trips: Trips, progress: Progress
 ) -> tuple[F64, F64]:
     """Of each trip's route, or what `routes` gives in its place."""
     found = np.empty((2, len(trips)))
     for at, route in enumerate(routes(router, snapper, trips)):
-        found[:, at] = (route.distance_m, route.duration_s) if isinstance(route, Path) else route
+        found[:, at] = length_m(route), route.duration_s if isinstance(route, Path) else route
         if at % _TRIPS_AT_A_TIME == 0:
             progress("Placing the trips on the map", at, len(trips))
     return found[0], found[1]

@@ -25,7 +25,7 @@ from tidepath.traffic.history.trips.traces import FASTEST_M_S, Traces, by_vehicl
 REASONS = {
     "zeros": "a place, the duration or the distance is 0",
     "off_the_map": "an end is far from any road",
-    "no_route": "no roads join the ends",
+    "no_route": "no roads join the ends, or a timed ban shuts them",
     "too_short": "under --min-minutes",
     "too_long": "over --max-minutes",
     "round_trips": "they end where they began",

@@ -155,7 +155,7 @@ class _Learning:
     def _add_routes(self, router: Router, trips: Trips, are_checked: bool) -> None:
         found = list(engine.routes(router, self._snapper, trips))
         if not are_checked:
-            route_m = np.array([one.distance_m if isinstance(one, Route) else one for one in found])
+            route_m = np.array([engine.length_m(one) for one in found])
             usable = self._log.follow_their_routes(trips, route_m)
             trips, found = trips[usable], list(compress(found, usable))
         if rows := [route.driven for route in found if isinstance(route, Route)]:
