@@ -78,17 +78,19 @@ def _routes(work: Work) -> list[str]:
 
 def _mean_ms(ports: Sequence[int], requests: Sequence[Sequence[str]]) -> F64:
     """For each server: a request has a path for each. The first round only warms them."""
-    with ExitStack() as stack:
-        links = [stack.enter_context(closing(HTTPConnection("127.0.0.1", at))) for at in ports]
 
-        def ask(link: HTTPConnection, path: str) -> float:
-            start = time.perf_counter()
-            link.request("GET", path)
-            (response := link.getresponse()).read()
-            return 1000 * (time.perf_counter() - start) if response.status == 200 else np.nan
+    def ask(link: HTTPConnection, path: str) -> float:
+        start = time.perf_counter()
+        link.request("GET", path)
+        (response := link.getresponse()).read()
+        return 1000 * (time.perf_counter() - start) if response.status == 200 else np.nan
 
-        rounds = [[list(map(ask, links, paths)) for paths in requests] for _ in range(1 + _ROUNDS)]
-    taken = np.array(rounds[1:])
+    def one_round() -> list[list[float]]:
+        with ExitStack() as stack:  # OSRM ends a connection after 512 requests
+            links = [stack.enter_context(closing(HTTPConnection("127.0.0.1", at))) for at in ports]
+            return [list(map(ask, links, paths)) for paths in requests]
+
+    taken = np.array([one_round() for _ in range(1 + _ROUNDS)][1:])
     answered = ~np.isnan(taken).any(axis=(0, 2))
     if answered.mean() < 0.95:
         raise SystemExit(f"only {answered.mean():.0%} of requests like {requests[0]} were answered")
