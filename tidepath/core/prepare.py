@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
 from tidepath.compiled.memory import tidy_up
+from tidepath.core.bounds.choosing import paced_clock
 from tidepath.core.bounds.dissection import dissect
 from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.bounds.weighing import make_metrics
@@ -27,6 +28,7 @@ from tidepath.network.dataset import Dataset, Fades
 from tidepath.network.turns import Turns, free_turns
 from tidepath.progress import Progress, silent
 
+_SMALL_CORE, _NEAR_FLOORS = 10_000, 1.15
 _PLAIN_LANDMARKS = 4  # for ALT and TDALT; each costs eight bytes a state
 
 
@@ -127,5 +129,9 @@ def _metrics(hierarchy: Hierarchy, landmarks: Landmarks) -> Metrics:
     if chordal is None:
         return no_metrics()
     sample = sample_arcs(graph)
-    widest = max(longest_trip_s(landmarks), 1.0) / max(float(graph.floor_s[sample].mean()), 1e-3)
+    floor_s = max(float(graph.floor_s[sample].mean()), 1e-3)
+    usual_s = paced_clock(hierarchy.typical, sample)[1].mean()
+    if graph.core_size < _SMALL_CORE and usual_s < _NEAR_FLOORS * floor_s:
+        return no_metrics()  # they would cost a search more than they save
+    widest = max(longest_trip_s(landmarks), 1.0) / floor_s
     return make_metrics(chordal, hierarchy.typical, sample, widest)
