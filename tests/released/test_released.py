@@ -70,6 +70,17 @@ def test_a_network_of_each_format_opens(tmp_path, version):
     check_the_town(stored_router(tmp_path, version))
 
 
+def test_stored_rules_and_regions_of_format_1_hold(tmp_path):
+    """This build has metrics. In it, C to E is 3 m high and shut from 22:00 to 06:00."""
+    (tmp_path / "regions.npz").write_bytes((HERE / "regions-1.npz").read_bytes())
+    check_the_town(router := stored_router(tmp_path, "3-rules"))
+    morning, night = "2026-09-22T08:00", "2026-09-22T03:00"
+    assert router.route(3, 5, depart_at=morning).nodes == [3, 5]
+    assert router.route(3, 5, depart_at=night).nodes == [3, 2, 4, 5]
+    assert router.route(3, 5, depart_at=morning, height_m=3.5).nodes == [3, 2, 4, 5]
+    assert router.route(1, 4, depart_at=morning, algorithm="regions").guarantee.holds
+
+
 def test_profiles_of_format_1_build(cli, tmp_path):
     cli("build", HERE / "town.osm", "--profiles", HERE / "profiles-1.csv", "--out", tmp_path)
     check_the_town(tidepath.load(tmp_path))
