@@ -63,7 +63,7 @@ def length_m(route: Path | float) -> float:
     """Infinite too for a route that waits long at a timed ban, which the trip did not."""
     if not isinstance(route, Path):
         return route
-    return np.inf if route.wait_s > _LONGEST_WAIT_S else route.distance_m
+    return np.inf if route.wait_s > _LONGEST_WAIT_S else route.distance_m or 0.0
 
 
 def lengths_and_times(
