@@ -6,18 +6,22 @@ long trips use.
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I32, Bools
-from tidepath.compiled.jit import loop
+from tidepath.compiled.arrays import F32, F64, I32, Bools, distinct, indices
+from tidepath.compiled.jit import loop, step
 from tidepath.core.bounds.clock import Clock, least_by_slot, new_clock
 from tidepath.functions import periodic
+from tidepath.network.time.gaps import find_gaps, time_before
+from tidepath.network.time.timeline import Timeline
 from tidepath.network.time.timetable import Typical
 
 MOST_METRICS = 16
 
 _SLOT_S = 450
 _FEWEST_SLOTS, _MOST_SLOTS = 48, 2048
-_SHORTEST_WINDOW = 4  # slots
-_LEAST_LOSS = 0.004  # of a window's weight, for which no further metric is worth its memory
+_MOST_STARTS = 256  # of the windows of one length
+# A trip's window as a part of the longest trip's time, and such trips' share of all searching.
+_TRIPS = ((0.15, 0.08), (0.3, 0.25), (0.45, 0.35), (0.65, 0.24), (0.9, 0.07), (1.3, 0.01))
+_LEAST_LOSS = 0.0002  # of a mean trip's bound, for which no further metric is worth its memory
 
 
 def paced_clock(typical: Typical, sample: I32) -> tuple[Clock, F64]:
@@ -34,17 +38,17 @@ def paced_clock(typical: Typical, sample: I32) -> tuple[Clock, F64]:
 
 
 def choose_metrics(typical: Typical, sample: I32, clock: Clock, longest_s: float) -> Bools:
-    """A row per metric, the heaviest first, that tells its slots."""
+    """A row per metric, the heaviest first, that tells its slots. `longest_s` is paced."""
     least = np.full((len(sample), len(clock.rate)), np.inf, np.float32)
     for row, arc in zip(least, sample, strict=True):
         least_by_slot(clock, _line(typical, arc), 0.0, row)
-    slots, weights = _windows(np.ascontiguousarray(least.T), longest_s / clock.slot_s)
-    loss, group = _LEAST_LOSS, np.empty(len(slots), np.int32)
-    merged = np.empty((MOST_METRICS - 1, len(sample)), np.float32)
-    while (count := _group(weights, loss, group, merged, np.empty(len(merged)))) < 0:
-        loss *= 1.15
-    order = np.argsort(-merged[:count].sum(axis=1), kind="stable")
-    return np.array([slots[group == metric].any(axis=0) for metric in order])
+    slots, shares = _windows(typical.timeline, clock, longest_s)
+    weights = np.array([least[:, row].min(axis=1) for row in slots])
+    group, losses = indices(slots), np.empty((len(slots), len(slots)), np.float32)
+    _merge_groups(weights, shares / (weights.sum(axis=1) + 1e-3), group, losses)
+    groups = distinct(group)
+    groups = groups[np.argsort(-weights[groups].sum(axis=1), kind="stable")]
+    return np.array([slots[group == one].any(axis=0) for one in groups])
 
 
 def _line(typical: Typical, arc: int) -> F64:
@@ -53,44 +57,60 @@ def _line(typical: Typical, arc: int) -> F64:
     return line[: periodic.restore(points, timeline.tick_s, timeline.period_s, line)]
 
 
-def _windows(least: F32, longest: float) -> tuple[Bools, F32]:
-    """Overlapping runs of slots of doubling lengths, the longest first, and their weights."""
-    count, length = len(least), _SHORTEST_WINDOW
-    runs: list[I32] = []
-    while not runs or length < min(2 * longest, count):
-        starts = np.arange(0, count, length // 4, dtype=np.int32)
-        runs = [*(starts[:, None] + np.arange(length)) % count, *runs]
-        length *= 2
-    slots = np.zeros((len(runs), count), np.bool_)
-    for row, run in zip(slots, runs, strict=True):
-        row[run] = True
-    return slots, np.array([least[run].min(axis=0) for run in runs])
+def _windows(timeline: Timeline, clock: Clock, longest_s: float) -> tuple[Bools, F64]:
+    """Runs of slots that trips take, and how much of all searching falls to each.
+
+    Slow hours count for more, since more is driven in them.
+    """
+    count, slots = len(clock.rate), indices(clock.rate)
+    use = np.diff(time_before(timeline, clock.slot_s * np.arange(count + 1))) / clock.rate**2
+    ends = np.append(find_gaps(timeline)[:, 0] // clock.slot_s + 1, 3 * count)
+    rows, shares = [], []
+    for part, share in _TRIPS:
+        lengths = (part * longest_s / clock.slot_s / clock.rate + 2).clip(max=count).astype(int)
+        stride = max(lengths.min() // 6, -(-count // _MOST_STARTS))
+        for start in range(0, count, stride):
+            if (used := use[start : start + stride]).any():
+                first = start + np.argmax(used > 0)
+                end = min(start + stride - 1 + lengths[first], ends[ends > first][0])
+                rows.append((slots - first) % count < end - first)
+                shares.append(share * used.sum())
+    return np.array(rows), np.array(shares) / np.sum(shares)
 
 
 @loop
-def _group(weights: F32, loss: float, group: I32, merged: F32, heaviest: F64) -> int:
-    """Put the windows in groups that cost none more than `loss`. Returns their count, or -1."""
-    count = 0
-    for window in range(len(weights)):
-        own, best, least_loss = _sum_of_least(weights[window], weights[window]), count, loss
-        for other in range(count):
-            kept = _sum_of_least(weights[window], merged[other]) / max(own, heaviest[other])
-            if 1 - kept <= least_loss:
-                best, least_loss = other, 1 - kept
-        if best == len(merged):
-            return -1
-        is_new = best == count
+def _merge_groups(weights: F32, worth: F64, group: I32, losses: F32) -> None:
+    """Merge the two groups that lose least by it, until few are left and each is worth keeping.
+
+    A group goes by its first window, whose row of `weights` becomes the least of all its rows.
+    """
+    count = len(weights)
+    for one in range(count):
+        for other in range(one):
+            losses[one, other] = _loss(weights, worth, one, other)
+    for left in range(count, 1, -1):
+        kept = gone = 0
+        least = np.inf
+        for one in range(count):
+            for other in range(one if group[one] == one else 0):
+                if losses[one, other] < least:
+                    least, gone, kept = losses[one, other], one, other
+        if left < MOST_METRICS and least > _LEAST_LOSS:
+            return
         for arc in range(weights.shape[1]):
-            before = np.inf if is_new else merged[best, arc]
-            merged[best, arc] = min(before, weights[window, arc])
-        group[window], heaviest[best] = best, own if is_new else max(own, heaviest[best])
-        count += is_new
-    return count
+            weights[kept, arc] = min(weights[kept, arc], weights[gone, arc])
+        worth[kept] += worth[gone]
+        for other in range(count):
+            group[other] = kept if group[other] == gone else group[other]
+            losses[other, gone] = np.inf
+            if group[other] == other and other != kept:
+                losses[max(kept, other), min(kept, other)] = _loss(weights, worth, kept, other)
 
 
-@loop
-def _sum_of_least(one: F32, other: F32) -> float:
-    total = 1e-3
-    for at in range(len(one)):
-        total += min(one[at], other[at])
-    return total
+@step
+def _loss(weights: F32, worth: F64, one: int, other: int) -> float:
+    ones = others = 0.0
+    for arc in range(weights.shape[1]):
+        more = weights[one, arc] - weights[other, arc]
+        ones, others = ones + max(more, 0), others + max(-more, 0)
+    return float(worth[one] * ones + worth[other] * others)

@@ -24,7 +24,7 @@ def make_metrics(chordal: Chordal, typical: Typical, sample: I32, widest: float)
     clock, mean_s = paced_clock(typical, sample)
     slots = np.ones((1, len(mean_s)), np.bool_)
     if mean_s.max() > mean_s.min():
-        slots = np.vstack([choose_metrics(typical, sample, clock, widest * mean_s.max()), slots])
+        slots = np.vstack([choose_metrics(typical, sample, clock, widest * mean_s.min()), slots])
     metrics = Metrics(
         clock,
         _runs(slots),

@@ -21,6 +21,14 @@ def find_gaps(timeline: Timeline) -> F64:
     return np.ascontiguousarray(gaps[gaps[:, 0] < gaps[:, 1]])
 
 
+def time_before(timeline: Timeline, positions: F64) -> F64:
+    """The share of all time at which trips start before each of these positions on the tape."""
+    starts, ends = timeline.start_s[:-1] + timeline.shift_s, timeline.start_s[1:] + timeline.shift_s
+    pieces, uses = np.unique(np.column_stack([starts, ends]), axis=0, return_counts=True)
+    spent = (positions[:, None].clip(*pieces.T) - pieces[:, 0]) @ uses
+    return np.asarray(spent / (ends - starts).sum())
+
+
 @loop
 def bridge(line: F64, gaps: F64) -> int:
     """Drop, in place, the inner rows of each run that arrives in or past a gap and leaves before
