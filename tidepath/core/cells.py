@@ -46,9 +46,9 @@ def contract_by_cells(
     plain: PlainArcs, state_count: int, limits: Limits, progress: Progress
 ) -> Work:
     """The contracted graph."""
-    stage, timeline = "Contracting", plain.links.timeline
+    stage = "Contracting"
     progress(stage, 0, state_count)
-    whole = new_work(state_count, timeline, find_gaps(timeline))
+    whole = new_work(state_count, plain, find_gaps(plain.links.timeline))
     arcs, left = indices(plain.tail), state_count
     if state_count >= 2 * CELL_STATES:
         cells = _cut(plain, state_count, whole.gaps)
@@ -124,7 +124,7 @@ def _cut(plain: PlainArcs, state_count: int, gaps: F64) -> _Cells:
 
 def _contract_cell(cells: _Cells, limits: Limits, cell: int) -> Work:
     states = cells.states[cell]
-    work = new_work(len(states), cells.plain.links.timeline, cells.gaps)
+    work = new_work(len(states), cells.plain, cells.gaps)
     work.states["rank"][cells.on_border[states]] = BLOCKED
     for _ in contract(work, cells.plain, cells.arcs[cell], cells.place, limits):
         pass

@@ -31,14 +31,13 @@ from tidepath.core.shortcuts import (
 )
 from tidepath.functions.periodic import POINT
 from tidepath.functions.pool import Pool, compact
-from tidepath.network.time.timeline import Timeline
 
 _PAUSED = -1
 _BATCH = 2000  # states between two reports of progress
 _SPARE_POINTS = 2**20  # or an eighth of those in use, if that is more
 
 
-def new_work(state_count: int, timeline: Timeline, gaps: F64) -> Work:
+def new_work(state_count: int, plain: PlainArcs, gaps: F64) -> Work:
     """A graph with no arcs."""
     states = np.full(state_count, -1, STATE)
     states["level"] = 0
@@ -51,8 +50,9 @@ def new_work(state_count: int, timeline: Timeline, gaps: F64) -> Work:
         scratch=np.empty((4, 1024, 2)),
         staged_arcs=np.zeros(MOST_PAIRS, ARC),
         staged_options=np.zeros(MOST_PAIRS, OPTION),
-        timeline=timeline,
+        timeline=plain.links.timeline,
         gaps=gaps,
+        most_terms=plain.most_terms,
     )
 
 
@@ -146,7 +146,7 @@ def _remove(work: Work, queue: Heap, state: int, limits: Limits) -> None:
             while arcs[before].next_in != arc:
                 before = arcs[before].next_in
             arcs[before].next_in = arcs[arc].next_in
-        shortcuts.retire(arcs[arc])
+        shortcuts.retire(work, arcs[arc])
         arc = arcs[arc].next_out
     arc = states[state].first_in
     while arc >= 0:
@@ -159,7 +159,7 @@ def _remove(work: Work, queue: Heap, state: int, limits: Limits) -> None:
             while arcs[before].next_out != arc:
                 before = arcs[before].next_out
             arcs[before].next_out = arcs[arc].next_out
-        shortcuts.retire(arcs[arc])
+        shortcuts.retire(work, arcs[arc])
         _requeue(work, queue, arcs[arc].tail, limits)
         arc = arcs[arc].next_in
     arc = states[state].first_out

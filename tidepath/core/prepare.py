@@ -8,27 +8,25 @@ from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
 from tidepath.compiled.memory import tidy_up
-from tidepath.core.bounds.choosing import paced_clock
-from tidepath.core.bounds.dissection import dissect
-from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.bounds.weighing import make_metrics
 from tidepath.core.cells import contract_by_cells
 from tidepath.core.graph import plain_graph
-from tidepath.core.hierarchy import Hierarchy, assemble
-from tidepath.core.landmarks import Landmarks, choose_landmarks, longest_trip_s, sample_arcs
+from tidepath.core.hierarchy import arrange, store_functions
+from tidepath.core.landmarks import choose_landmarks
 from tidepath.core.limits import Limits
 from tidepath.core.network import Moves, Network
-from tidepath.core.shortcuts import PlainArcs
+from tidepath.core.shortcuts import FEW_TERMS, PlainArcs
 from tidepath.core.storage import fingerprint
 from tidepath.core.typical import lay_profiles
 from tidepath.core.vehicles.laying import lay_rules
 from tidepath.errors import InputError
 from tidepath.functions.batch import pack
 from tidepath.network.dataset import Dataset, Fades
+from tidepath.network.time.timetable import MOST_TERMS
+from tidepath.network.time.trends import find_grid
 from tidepath.network.turns import Turns, free_turns
 from tidepath.progress import Progress, silent
 
-_SMALL_CORE, _NEAR_FLOORS = 10_000, 1.15
 _PLAIN_LANDMARKS = 4  # for ALT and TDALT; each costs eight bytes a state
 
 
@@ -43,14 +41,18 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
     dataset = _lightened(dataset)
     tidy_up(len(link_floor_s))
 
-    arcs = PlainArcs(
-        turns.arc_tail, turns.arc_head, turns.arc_link, turns.arc_delay_s, floor_s, typical
-    )
+    grid = find_grid(typical)
+    ends, most_terms = (turns.arc_tail, turns.arc_head), MOST_TERMS if len(grid) else FEW_TERMS
+    arcs = PlainArcs(*ends, turns.arc_link, turns.arc_delay_s, floor_s, typical, most_terms)
     nearby_order = _nearby_order(turns)
-    work = contract_by_cells(arcs, turns.state_count, limits, progress)
+    arranged = arrange(contract_by_cells(arcs, turns.state_count, limits, progress), nearby_order)
     tidy_up(len(link_floor_s))
+    progress("Choosing landmarks")
+    landmarks = choose_landmarks(arranged.graph, limits.landmarks)
+    metrics = make_metrics(arranged.graph, arranged.core_arcs, typical.timeline, landmarks)
     progress("Storing shortcuts")
-    hierarchy, number, typical = assemble(work, arcs, nearby_order)
+    number, (hierarchy, typical) = arranged.number, store_functions(arranged, arcs, grid)
+    del arranged
     tidy_up(len(link_floor_s))
     moves = Moves(
         number[turns.arc_tail],
@@ -61,9 +63,6 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         *group_by(turns.arc_link, dataset.roads.link_count),
     )
     plain = plain_graph(moves.tail, moves.head, floor_s, turns.state_count)
-
-    progress("Choosing landmarks")
-    landmarks = choose_landmarks(hierarchy.graph, limits.landmarks)
     profiles = dataset.profiles
     network = Network(
         name=dataset.name,
@@ -81,7 +80,7 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
         plain_landmarks=choose_landmarks(plain, min(limits.landmarks, _PLAIN_LANDMARKS)),
         hierarchy=hierarchy,
         core_landmarks=landmarks,
-        metrics=_metrics(hierarchy, landmarks),
+        metrics=metrics,
         trip_spread=profiles.trip_spread if profiles else 0.0,
         rules=lay_rules(dataset),
         fades=profiles.fades if profiles else Fades(),
@@ -120,18 +119,3 @@ def _nearby_order(turns: Turns) -> I32:
     first, arcs = group_by(tail, count)
     matrix = csr_array((np.ones(len(arcs)), head[arcs], first), (count, count))
     return np.asarray(depth_first_order(matrix, 0, return_predecessors=False), np.int32)
-
-
-def _metrics(hierarchy: Hierarchy, landmarks: Landmarks) -> Metrics:
-    graph = hierarchy.graph
-    arcs = slice(graph.forward.first[graph.core_size])
-    chordal = dissect(graph.backward.far[arcs], graph.forward.far[arcs], graph.core_size)
-    if chordal is None:
-        return no_metrics()
-    sample = sample_arcs(graph)
-    floor_s = max(float(graph.floor_s[sample].mean()), 1e-3)
-    usual_s = paced_clock(hierarchy.typical, sample)[1].mean()
-    if graph.core_size < _SMALL_CORE and usual_s < _NEAR_FLOORS * floor_s:
-        return no_metrics()  # they would cost a search more than they save
-    widest = max(longest_trip_s(landmarks), 1.0) / floor_s
-    return make_metrics(chordal, hierarchy.typical, sample, widest)

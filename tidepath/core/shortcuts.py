@@ -40,7 +40,8 @@ DONE, REFUSED, NEEDS_ARCS, NEEDS_POINTS, NEEDS_SCRATCH = range(5)
 
 MOST_PAIRS = 4096  # of arcs in and out of a state that is bypassed
 
-_POINTS_PER_TERM = 2  # a series must be at least this much smaller than the function
+FEW_TERMS = 16  # that a series may have, unless trends spare searches the reading of most
+POINTS_PER_TERM = 2  # a series must be at least this much smaller than the function
 
 
 class Work(NamedTuple):
@@ -54,6 +55,7 @@ class Work(NamedTuple):
     staged_options: NDArray[np.void]
     timeline: Timeline
     gaps: F64
+    most_terms: int
 
 
 class PlainArcs(NamedTuple):
@@ -63,6 +65,7 @@ class PlainArcs(NamedTuple):
     delay_s: F32
     floor_s: F32
     links: Typical
+    most_terms: int = FEW_TERMS
 
 
 @loop
@@ -142,8 +145,8 @@ def _stage_shortcut(work: Work, place: int, first_arc: int, second_arc: int, lim
     staged.hops, staged.floor_s = first.hops + second.hops, first.floor_s + second.floor_s
     option.arc = marked_arc(work, first.tail, second.head)
     option.first, option.second = first_arc, second_arc
-    first_terms, staged.opens_with_delay, closes = _as_leg(first)
-    second_terms, opens, staged.closes_with_delay = _as_leg(second)
+    first_terms, staged.opens_with_delay, closes = _as_leg(work, first)
+    second_terms, opens, staged.closes_with_delay = _as_leg(work, second)
     staged.terms = first_terms + second_terms - (closes and opens)  # two delays become one
     if option.arc >= 0 and first.least_s + second.least_s >= work.arcs[option.arc].most_s:
         option.outcome = LOSES
@@ -164,24 +167,24 @@ def _stage_shortcut(work: Work, place: int, first_arc: int, second_arc: int, lim
 
 
 @step
-def _is_series(arc: np.void) -> bool:
+def _is_series(work: Work, arc: np.void) -> bool:
     """Whether the arc, once out of the graph, is stored as the functions that it chains."""
-    return bool(arc["terms"] <= min(MOST_TERMS, arc["size"] // _POINTS_PER_TERM))
+    return bool(arc["terms"] <= min(work.most_terms, arc["size"] // POINTS_PER_TERM))
 
 
 @step
-def _as_leg(arc: np.void) -> tuple[int, bool, bool]:
+def _as_leg(work: Work, arc: np.void) -> tuple[int, bool, bool]:
     """The terms that the arc adds to a series, and whether its first and last are delays."""
-    if _is_series(arc):
+    if _is_series(work, arc):
         return int(arc["terms"]), bool(arc["opens_with_delay"]), bool(arc["closes_with_delay"])
     is_delay = bool(arc["size"] == 1)
     return 1, is_delay, is_delay
 
 
 @step
-def retire(arc: np.void) -> None:
+def retire(work: Work, arc: np.void) -> None:
     """The arc has left the graph. If it is a series, its points are free, and its size is 0."""
-    if _is_series(arc):
+    if _is_series(work, arc):
         arc["size"] = 0
 
 

@@ -24,11 +24,12 @@ from numpy.lib.format import dtype_to_descr
 from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import map_file
+from tidepath.core.bounds.metrics import upgraded
 from tidepath.core.network import Network
 from tidepath.errors import FileError
 
-# Format 1 stores no shortcut as a series. Formats 1 and 2 lack some fields, which have defaults.
-FORMAT_VERSION = 3
+# Format 1 has no series, and formats up to 3 no shapes. The fields that they lack have defaults.
+FORMAT_VERSION = 4
 FILE_NAME = "network.tidepath"
 
 _MAGIC = b"TIDEPATH"
@@ -97,7 +98,7 @@ def open_network(folder: Path | str) -> Network:
     network: Network = _decode(
         Network, {**header["network"], "build_id": header["build_id"]}, arrays
     )
-    return network
+    return dataclasses.replace(network, metrics=upgraded(network.metrics))
 
 
 def _map(folder: Path | str) -> tuple[Path, dict[str, Any], memoryview]:

@@ -140,16 +140,19 @@ def evaluate(points: Points, tick: float) -> float:
 
 
 @step
-def latest_departure(points: Points, tick_s: float, arrival: float) -> float:
-    """The last departure that arrives by `arrival`, both in seconds from the period's start."""
+def latest_departure(points: Points, scale: float, tick_s: float, arrival: float) -> float:
+    """The last departure that arrives by `arrival`, where the values are taken `scale` times.
+
+    Both are in seconds from the period's start.
+    """
     low, high = 0, len(points)
     while low < high:
         middle = (low + high) >> 1
-        if points[middle].tick * tick_s + points[middle].value_s <= arrival:
+        if points[middle].tick * tick_s + scale * points[middle].value_s <= arrival:
             low = middle + 1
         else:
             high = middle
-    return _departure_before_point(points, tick_s, arrival, low)
+    return _departure_before_point(points, scale, tick_s, arrival, low)
 
 
 @step
@@ -159,13 +162,15 @@ def latest_departure_near(points: Points, tick_s: float, arrival: float, point: 
         point -= 1
     while point < len(points) and points[point].tick * tick_s + points[point].value_s <= arrival:
         point += 1
-    return _departure_before_point(points, tick_s, arrival, point)
+    return _departure_before_point(points, 1.0, tick_s, arrival, point)
 
 
 @step
-def _departure_before_point(points: Points, tick_s: float, arrival: float, low: int) -> float:
+def _departure_before_point(
+    points: Points, scale: float, tick_s: float, arrival: float, low: int
+) -> float:
     if low == 0 or low == len(points):
-        return float(arrival - points[max(low - 1, 0)].value_s)
+        return float(arrival - scale * points[max(low - 1, 0)].value_s)
     start, end = points[low - 1].tick * tick_s, points[low].tick * tick_s
-    before, after = start + points[low - 1].value_s, end + points[low].value_s
+    before, after = start + scale * points[low - 1].value_s, end + scale * points[low].value_s
     return float(start + (end - start) * (arrival - before) / (after - before))

@@ -83,7 +83,7 @@ def describe_network(network: Network) -> NetworkInfo:
         states=network.state_count,
         core_states=hierarchy.graph.core_size,
         shortcuts=len(hierarchy.graph.floor_s),
-        breakpoints=int(hierarchy.typical.first[-1]),
+        breakpoints=int(hierarchy.typical.first[-1] - hierarchy.typical.first[0]),
         limits=network.limits._asdict(),
         report=dict(network.report),
     )

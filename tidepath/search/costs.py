@@ -11,16 +11,15 @@ import numpy as np
 from tidepath.compiled.distant import address_of, call_at
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.compiled.pinning import pin
-from tidepath.core.hierarchy import PointIndex
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
-from tidepath.functions import periodic
 from tidepath.network.time.conditions import Conditions, drive, is_live
 from tidepath.network.time.driving import is_ruled
-from tidepath.network.time.patches import expect_patch, is_patched
+from tidepath.network.time.patches import expect_patch
 from tidepath.network.time.timetable import Timetable, typical_departure
-from tidepath.search.detours import cross_marked, cross_part, cross_stored, stored_label
+from tidepath.search.detours import cross_marked, cross_part, cross_stored
 from tidepath.search.marks import CLEAR, Marks, expect_mark, mark_of, marks_for
+from tidepath.search.moments import CoreArcs, cross_core_arc, moment_at
 
 AGREEMENT_S = 0.02  # between the shortcuts' time for a path and its links'
 ARRIVAL_SLACK_S = 0.002  # added to a deadline, so that rounding cannot miss the end of a wait
@@ -32,9 +31,6 @@ VIRTUAL_ARC = np.dtype(
 )
 
 
-Piece = tuple[float, float, float]  # as `piece_at` gives it
-
-
 class Costs(NamedTuple):
     conditions: Conditions
     moves: Moves
@@ -44,6 +40,7 @@ class Costs(NamedTuple):
     marks: Marks
     part_code: int  # the addresses of `cross_part` and, if there are marks, of `cross_marked`
     marked_code: int
+    core: CoreArcs
 
 
 def costs_for(traffic: Traffic, contracted: bool, backward: bool) -> Costs:
@@ -53,7 +50,9 @@ def costs_for(traffic: Traffic, contracted: bool, backward: bool) -> Costs:
     marked_code = 0
     if len(marks.codes):
         marked_code = address_of(cross_marked, *parts, marks, backward, 0, 0.0, 0.0, 0.0, 0)
-    return Costs(*parts, contracted, backward, marks, part_code, marked_code)
+    hierarchy = traffic.network.hierarchy
+    core = CoreArcs(traffic.shortcuts, hierarchy.trends, hierarchy.point_index, backward)
+    return Costs(*parts, contracted, backward, marks, part_code, marked_code, pin(core))
 
 
 @step
@@ -71,41 +70,18 @@ def expect(costs: Costs, arc: int) -> None:
     expect_mark(costs.marks, arc)
     typical = costs.shortcuts.typical
     start, size = typical.first[arc], typical.first[arc + 1] - typical.first[arc]
-    for eighths in range(1, 8):
+    for eighths in range(8):
         prefetch(typical.points, start + (eighths * size >> 3))
 
 
 @loop
 def cross_shortcut(costs: Costs, arc: int, label: float) -> float:
-    stored = cross_stored(costs.shortcuts, costs.backward, arc, label)
+    core = costs.core
+    if arc < core.trends.lines.shape[1]:
+        stored = cross_core_arc(core, moment_at(core, label), arc, label)
+    else:
+        stored = cross_stored(costs.shortcuts, costs.backward, arc, label)
     return obey_rules(costs, arc, label, stored, np.inf)
-
-
-@step
-def index_slot(costs: Costs, index: PointIndex, piece: Piece, label: float) -> int:
-    """The row of the index with points shortly before the label, which is in `piece`."""
-    position = (-label if costs.backward else label) + piece[2]
-    slot = int(position / costs.shortcuts.typical.timeline.tick_s * index.slots_per_tick)
-    return min(slot, len(index.before) - 1)
-
-
-@step
-def cross_core_arc(costs: Costs, arc: int, label: float, piece: Piece, near: int) -> float:
-    """As `stored_label`, but quicker, given the arc's entry in `index_slot`'s row."""
-    typical, (piece_start, _, shift) = costs.shortcuts.typical, piece
-    if not is_patched(costs.shortcuts.patches, arc):
-        points, tick_s = (
-            typical.points[typical.first[arc] : typical.first[arc + 1]],
-            typical.timeline.tick_s,
-        )
-        if not costs.backward:
-            tick = (label + shift) / tick_s
-            point = periodic.points_until_from(points, tick, near)
-            return label + periodic.value_before_point(points, point, tick)
-        leave = periodic.latest_departure_near(points, tick_s, shift - label, near) - shift
-        if leave >= piece_start:
-            return -leave
-    return stored_label(costs.shortcuts, costs.backward, arc, label)
 
 
 @step

@@ -45,55 +45,70 @@ def add_to_goal(potentials: Potentials, chordal: Chordal, state: int, beyond: in
 
 
 @loop
-def spread_from_goal(potentials: Potentials, chordal: Chordal, rising: U16, falling: U16) -> None:
-    """After `add_to_goal`. The lengths are those of a trip up an edge, and down it."""
-    first, upper, distance, chain = (
-        chordal.first,
-        chordal.upper,
-        potentials.distance,
-        potentials.chain,
-    )
+def spread_from_goal(potentials: Potentials, chordal: Chordal, lengths: U16, rising: int) -> None:
+    """After `add_to_goal`. `rising` is the direction of the edges that a trip goes up."""
+    first, upper = chordal.first[1 - rising], chordal.upper
+    distance, chain = potentials.distance, potentials.chain
+    for at in range(chain[-1]):
+        _expect_edges(chordal, lengths, 1 - rising, chain[at])
     for at in range(chain[-1] - 1, -1, -1):
         rank = chain[at]
         own = distance[rank]
+        _expect_edges(chordal, lengths, rising, rank)
         for edge in range(unsigned(first[rank]), unsigned(first[rank + 1])):
             far = unsigned(upper[edge])
-            distance[far] = min(distance[far], own + falling[edge])
+            distance[far] = min(distance[far], own + lengths[edge])
     for at in range(chain[-1]):
-        _take_from_above(potentials, chordal, rising, chain[at])
+        _take_from_above(potentials, chordal, lengths, rising, chain[at])
+
+
+@step
+def expect_distance(potentials: Potentials, chordal: Chordal, rising: int, state: int) -> None:
+    rank = chordal.rank[state]
+    prefetch(potentials.stamp, rank)
+    prefetch(potentials.distance, rank)
+    prefetch(chordal.parent, rank)
+    prefetch(chordal.first[rising], rank)
 
 
 @loop
-def distance_to_goal(potentials: Potentials, chordal: Chordal, rising: U16, state: int) -> int:
+def distance_to_goal(
+    potentials: Potentials, chordal: Chordal, lengths: U16, rising: int, state: int
+) -> int:
     """After `spread_from_goal`."""
     rank = chordal.rank[state]
     count = _list_unknown(potentials, chordal, rank, 0)
-    for at in range(count):
-        prefetch(rising, chordal.first[potentials.chain[at]])
     for at in range(count - 1, -1, -1):
-        _take_from_above(potentials, chordal, rising, potentials.chain[at])
+        _expect_edges(chordal, lengths, rising, potentials.chain[at])
+    for at in range(count - 1, -1, -1):
+        _take_from_above(potentials, chordal, lengths, rising, potentials.chain[at])
     return int(potentials.distance[rank])
+
+
+@step
+def _expect_edges(chordal: Chordal, lengths: U16, way: int, rank: int) -> None:
+    edge = chordal.first[way, unsigned(rank)]
+    prefetch(lengths, edge)
+    prefetch(chordal.upper, edge)
+    prefetch(chordal.upper, edge + 16)
 
 
 @step
 def _list_unknown(potentials: Potentials, chordal: Chordal, rank: int, end: int) -> int:
     """Stamp the rank and its ancestors, and put the new ones in the chain, the lowest first."""
-    stamp = potentials.stamp[-1]
-    while potentials.stamp[rank] != stamp:
-        potentials.stamp[rank], potentials.distance[rank], potentials.chain[end] = (
-            stamp,
-            _NONE,
-            rank,
-        )
-        end += 1
-        if chordal.first[rank] < chordal.first[rank + 1]:
-            rank = chordal.upper[chordal.first[rank]]
+    stamp, at = potentials.stamp[-1], unsigned(rank)
+    while potentials.stamp[at] != stamp:
+        potentials.stamp[at], potentials.distance[at], potentials.chain[end] = stamp, _NONE, at
+        at, end = unsigned(chordal.parent[at]), end + 1
     return end
 
 
 @step
-def _take_from_above(potentials: Potentials, chordal: Chordal, rising: U16, rank: int) -> None:
-    distance, upper, least = potentials.distance, chordal.upper, potentials.distance[rank]
-    for edge in range(unsigned(chordal.first[rank]), unsigned(chordal.first[rank + 1])):
-        least = min(least, np.int32(distance[unsigned(upper[edge])] + rising[edge]))
-    distance[rank] = least
+def _take_from_above(
+    potentials: Potentials, chordal: Chordal, lengths: U16, rising: int, rank: int
+) -> None:
+    distance, upper, first = potentials.distance, chordal.upper, chordal.first[rising]
+    least = distance[unsigned(rank)]
+    for edge in range(unsigned(first[unsigned(rank)]), unsigned(first[unsigned(rank + 1)])):
+        least = min(least, np.int32(distance[unsigned(upper[edge])] + lengths[edge]))
+    distance[unsigned(rank)] = least

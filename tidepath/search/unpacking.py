@@ -8,6 +8,7 @@ from tidepath.core.hierarchy import MANY, Options
 from tidepath.functions.polyline import NOISE_S
 from tidepath.network.time.conditions import expect_link, is_live
 from tidepath.network.time.patches import is_patched
+from tidepath.network.time.timetable import expect_terms
 from tidepath.search.costs import Costs, cross_move, cross_shortcut, expect
 from tidepath.search.marks import CLEAR, mark_of
 
@@ -71,6 +72,8 @@ def _expand(costs: Costs, options: Options, stack: I32, base: int, top: int, spa
         top = base + count
     for arc in stack[base:top]:
         expect_link(costs.conditions, costs.moves.link[max(~arc, 0)])
+    for arc in stack[base:top]:
+        expect_terms(costs.conditions.typical, costs.moves.link[max(~arc, 0)])
     return top
 
 
@@ -120,6 +123,8 @@ def _compare_options(costs: Costs, options: Options, floor_s: F32, arc: int, lab
         if options.legs[option, 1] >= 0:
             expect(costs, options.legs[option, 0])
             expect(costs, options.legs[option, 1])
+    for leg in options.legs[first] if options.legs[first, 1] >= 0 else options.legs[first, :0]:
+        expect_terms(costs.shortcuts.typical, leg)
     best, least = first, np.inf
     for option in range(first, end):
         one, other = options.legs[option, 0], options.legs[option, 1]

@@ -112,15 +112,15 @@ def test_potentials_are_the_distances_in_their_metric(seed):
     for metric in range(len(stored.weights)):
         weights, lengths = weights_and_lengths.py_func(stored, traffic.lowered, metric)
         graph = csr_array((weights.astype(float), (tail, head)), (size, size))
-        for way, rising, falling in ((graph.T, UP, DOWN), (graph, DOWN, UP)):
+        for way, rising in ((graph.T, UP), (graph, DOWN)):
             goals = {state: rng.randrange(500) for state in rng.sample(range(size), 3)}
             potentials.forget_goal(found)
             for state, beyond in goals.items():
                 potentials.add_to_goal(found, stored.chordal, state, beyond)
-            potentials.spread_from_goal(found, stored.chordal, lengths[rising], lengths[falling])
+            potentials.spread_from_goal(found, stored.chordal, lengths, rising)
             true = (dijkstra(way, indices=list(goals)).T + list(goals.values())).min(axis=1)
             for state in rng.sample(range(size), size):
-                ours = potentials.distance_to_goal(found, stored.chordal, lengths[rising], state)
+                ours = potentials.distance_to_goal(found, stored.chordal, lengths, rising, state)
                 assert min(true[state], FAR) <= ours <= true[state]
 
 

@@ -9,10 +9,8 @@ import numpy as np
 from tidepath.compiled.arrays import F32, F64, I32, Bools, distinct, indices
 from tidepath.compiled.jit import loop, step
 from tidepath.core.bounds.clock import Clock, least_by_slot, new_clock
-from tidepath.functions import periodic
 from tidepath.network.time.gaps import find_gaps, time_before
 from tidepath.network.time.timeline import Timeline
-from tidepath.network.time.timetable import Typical
 
 MOST_METRICS = 16
 
@@ -24,37 +22,29 @@ _TRIPS = ((0.15, 0.08), (0.3, 0.25), (0.45, 0.35), (0.65, 0.24), (0.9, 0.07), (1
 _LEAST_LOSS = 0.0002  # of a mean trip's bound, for which no further metric is worth its memory
 
 
-def paced_clock(typical: Typical, sample: I32) -> tuple[Clock, F64]:
-    """The clock, and the sample's mean time in each slot."""
-    period_s = typical.timeline.period_s
+def paced_clock(sample: list[F64], period_s: float) -> tuple[Clock, F64]:
+    """The clock, and the mean time of the sample's polylines in each slot."""
     count = int(np.clip(period_s // _SLOT_S, _FEWEST_SLOTS, _MOST_SLOTS))
     middles = (np.arange(count) + 0.5) * period_s / count
     mean_s = np.full(count, 1e-3)
-    for arc in sample:
-        line = _line(typical, arc)
+    for line in sample:
         # An arc's time belongs to the moment at which it is half driven.
         mean_s += np.interp(middles, line[:, 0] + line[:, 1] / 2, line[:, 1]) / len(sample)
     return new_clock(mean_s / mean_s.min(), period_s), mean_s
 
 
-def choose_metrics(typical: Typical, sample: I32, clock: Clock, longest_s: float) -> Bools:
+def choose_metrics(sample: list[F64], timeline: Timeline, clock: Clock, longest_s: float) -> Bools:
     """A row per metric, the heaviest first, that tells its slots. `longest_s` is paced."""
     least = np.full((len(sample), len(clock.rate)), np.inf, np.float32)
-    for row, arc in zip(least, sample, strict=True):
-        least_by_slot(clock, _line(typical, arc), 0.0, row)
-    slots, shares = _windows(typical.timeline, clock, longest_s)
+    for row, line in zip(least, sample, strict=True):
+        least_by_slot(clock, line, 0.0, row)
+    slots, shares = _windows(timeline, clock, longest_s)
     weights = np.array([least[:, row].min(axis=1) for row in slots])
     group, losses = indices(slots), np.empty((len(slots), len(slots)), np.float32)
     _merge_groups(weights, shares / (weights.sum(axis=1) + 1e-3), group, losses)
     groups = distinct(group)
     groups = groups[np.argsort(-weights[groups].sum(axis=1), kind="stable")]
     return np.array([slots[group == one].any(axis=0) for one in groups])
-
-
-def _line(typical: Typical, arc: int) -> F64:
-    points, timeline = typical.points[typical.first[arc] : typical.first[arc + 1]], typical.timeline
-    line = np.empty((len(points) + 2, 2))
-    return line[: periodic.restore(points, timeline.tick_s, timeline.period_s, line)]
 
 
 def _windows(timeline: Timeline, clock: Clock, longest_s: float) -> tuple[Bools, F64]:

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array, triu
 
 from tidepath.compiled.arrays import I32
 from tidepath.compiled.jit import kernel
-from tidepath.core.bounds.chordal import Chordal
+from tidepath.core.bounds.chordal import Chordal, both_ways, without_pathless_edges
 
 _MOST_EDGES_PER_ARC = 16  # roads need about four
 _OPTIONS = {"nseps": 4, "ufactor": 400, "seed": 0}  # small separators matter more than even parts
@@ -33,7 +33,7 @@ def dissect(tail: I32, head: I32, size: int) -> Chordal | None:
         np.minimum(tail, head).astype(np.int64) * size + np.maximum(tail, head)
     )
     place = np.where(is_loop, -1, edge + len(upper) * (tail > head))
-    return Chordal(rank, first, upper, place.astype(np.int32))
+    return without_pathless_edges(both_ways(rank, first, upper, place.astype(np.int32)))
 
 
 def _neighbours(tail: I32, head: I32, size: int) -> csr_array:

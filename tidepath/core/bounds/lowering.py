@@ -59,9 +59,7 @@ def lower_metrics(
         _weigh_patches(metrics, timeline, patches, arcs[part], weights[part], scratch)
 
     def current(metric: int) -> tuple[U16, U16]:
-        place = before.place[metric]
-        source, row = (metrics, metric) if place < 0 else (before, place)
-        return source.weights[row], source.lengths[row]
+        return weights_and_lengths.py_func(metrics, before, metric)  # type: ignore[attr-defined, no-any-return]
 
     def lower(place: int) -> None:
         metric = kept[place]

@@ -6,7 +6,7 @@ import numpy as np
 
 from tidepath.compiled.arrays import F32, I32, U16
 from tidepath.compiled.jit import step
-from tidepath.core.bounds.chordal import FAR, Chordal
+from tidepath.core.bounds.chordal import FAR, Chordal, both_ways
 from tidepath.core.bounds.clock import Clock, new_clock
 
 ALWAYS = 2**30  # slots
@@ -22,15 +22,25 @@ class Metrics(NamedTuple):
     run: I32  # per slot and metric: for how many slots from there on the metric holds
     weights: U16  # per metric and core arc
     chordal: Chordal
-    lengths: U16  # per metric, direction and edge of `chordal`
+    lengths: U16  # per metric and edge of `chordal`
     unit_s: float
 
 
 def no_metrics() -> Metrics:
-    chordal = Chordal(*np.empty((4, 0), np.int32))
-    weights, lengths = np.empty((1, 0), np.uint16), np.empty((1, 2, 0), np.uint16)
+    chordal = both_ways(*(np.zeros(size, np.int32) for size in (0, 1, 0, 0)))
+    weights, lengths = np.empty((1, 0), np.uint16), np.empty((1, 0), np.uint16)
     run = np.full((1, 1), ALWAYS, np.int32)
     return Metrics(new_clock(np.ones(1), 1.0), run, weights, chordal, lengths, 1.0)
+
+
+def upgraded(metrics: Metrics) -> Metrics:
+    """Network format 3 has one list of edges for both directions."""
+    if metrics.lengths.ndim == 2:
+        return metrics
+    if metrics.weights.size == 0:
+        return no_metrics()
+    lengths = metrics.lengths.reshape(len(metrics.lengths), -1)
+    return metrics._replace(chordal=both_ways(*metrics.chordal[:4]), lengths=lengths)
 
 
 @step

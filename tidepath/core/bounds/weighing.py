@@ -8,37 +8,53 @@ from tidepath.compiled.arrays import F32, F64, I32, Bools, indices
 from tidepath.compiled.jit import loop
 from tidepath.compiled.threads import core_count
 from tidepath.core.bounds.choosing import choose_metrics, paced_clock
-from tidepath.core.bounds.chordal import FAR, Chordal, shorten
+from tidepath.core.bounds.chordal import FAR, shorten
 from tidepath.core.bounds.clock import least_by_slot
-from tidepath.core.bounds.metrics import ALWAYS, Metrics, in_units, take_in_slot
+from tidepath.core.bounds.dissection import dissect
+from tidepath.core.bounds.metrics import ALWAYS, Metrics, in_units, no_metrics, take_in_slot
+from tidepath.core.graph import Graph
+from tidepath.core.landmarks import Landmarks, longest_trip_s, sample_arcs
 from tidepath.functions import periodic
-from tidepath.network.time.timetable import Typical
+from tidepath.functions.pool import Pool
+from tidepath.network.time.timeline import Timeline
 
+_SMALL_CORE, _NEAR_FLOORS = 10_000, 1.15
 _MARGIN_S = 0.01  # keeps the rounding of stored functions from making a weight too high
 _CHUNK = 4096  # arcs in a piece of work
 
 
-def make_metrics(chordal: Chordal, typical: Typical, sample: I32, widest: float) -> Metrics:
-    """The longest trips are as long as `widest` arcs like those of the sample."""
-    arcs = indices(chordal.place)
-    clock, mean_s = paced_clock(typical, sample)
+def make_metrics(graph: Graph, core: Pool, timeline: Timeline, landmarks: Landmarks) -> Metrics:
+    """`core` has the functions of the core's arcs."""
+    arcs = indices(core.size)
+    if len(arcs) == 0:
+        return no_metrics()
+    sample = sample_arcs(graph)
+    lines = [_line(core, timeline, arc) for arc in sample]
+    clock, mean_s = paced_clock(lines, timeline.period_s)
+    floor_s = max(float(graph.floor_s[sample].mean()), 1e-3)
+    if graph.core_size < _SMALL_CORE and mean_s.mean() < _NEAR_FLOORS * floor_s:
+        return no_metrics()  # they would cost a search more than they save
+    chordal = dissect(graph.backward.far[arcs], graph.forward.far[arcs], graph.core_size)
+    if chordal is None:
+        return no_metrics()
+    longest_s = max(longest_trip_s(landmarks), 1.0) * float(mean_s.min()) / floor_s
     slots = np.ones((1, len(mean_s)), np.bool_)
     if mean_s.max() > mean_s.min():
-        slots = np.vstack([choose_metrics(typical, sample, clock, widest * mean_s.min()), slots])
+        slots = np.vstack([choose_metrics(lines, timeline, clock, longest_s), slots])
     metrics = Metrics(
         clock,
         _runs(slots),
         np.empty((len(slots), len(arcs)), np.uint16),
         chordal,
-        np.full((len(slots), 2, len(chordal.upper)), FAR, np.uint16),
-        max(1.3 * widest * float(mean_s.min()) / FAR, 2.0**-10),
+        np.full((len(slots), len(chordal.upper)), FAR, np.uint16),
+        max(1.3 * longest_s / FAR, 2.0**-10),
     )
-    room = int(np.diff(typical.first[: len(arcs) + 1]).max()) + 2
+    room = int(core.size.max()) + 2
 
     def weigh(start: int) -> None:
         least, lightest = np.empty(len(mean_s), np.float32), np.empty(len(slots), np.float32)
         end = min(start + _CHUNK, len(arcs))
-        _weigh_arcs(metrics, typical, start, end, np.empty((room, 2)), least, lightest)
+        _weigh_arcs(metrics, core, timeline, start, end, np.empty((room, 2)), least, lightest)
 
     def customize(metric: int) -> None:
         shorten(chordal, metrics.lengths[metric], arcs, metrics.weights[metric])
@@ -47,6 +63,12 @@ def make_metrics(chordal: Chordal, typical: Typical, sample: I32, widest: float)
         list(pool.map(weigh, range(0, len(arcs), _CHUNK)))
         list(pool.map(customize, range(len(slots))))
     return metrics
+
+
+def _line(core: Pool, timeline: Timeline, arc: int) -> F64:
+    points = core.points[core.start[arc] : core.start[arc] + core.size[arc]]
+    line = np.empty((len(points) + 2, 2))
+    return line[: periodic.restore(points, timeline.tick_s, timeline.period_s, line)]
 
 
 def _runs(slots: Bools) -> I32:
@@ -60,16 +82,16 @@ def _runs(slots: Bools) -> I32:
 @loop
 def _weigh_arcs(
     metrics: Metrics,
-    typical: Typical,
+    core: Pool,
+    timeline: Timeline,
     start: int,
     end: int,
     line: F64,
     least: F32,
     lightest: F32,
 ) -> None:
-    timeline = typical.timeline
     for arc in range(start, end):
-        points = typical.points[typical.first[arc] : typical.first[arc + 1]]
+        points = core.points[core.start[arc] : core.start[arc] + core.size[arc]]
         count = periodic.restore(points, timeline.tick_s, timeline.period_s, line)
         for slot in range(len(least)):
             least[slot] = np.inf

@@ -9,7 +9,7 @@ from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.functions import polyline
 from tidepath.network.time.patches import Patches, patch_rows
-from tidepath.network.time.timetable import Typical, typical_time
+from tidepath.network.time.timetable import Typical, expect_entry, typical_time
 from tidepath.rules.binding import Binding
 
 INCIDENT = np.dtype([("start_s", np.float64), ("end_s", np.float64), ("time_s", np.float64)])
@@ -56,7 +56,7 @@ def is_live(conditions: Conditions, link: int) -> bool:
 @step
 def expect_link(conditions: Conditions, link: int) -> None:
     """Start loading what it takes to drive the link."""
-    prefetch(conditions.typical.points, conditions.typical.first[link])
+    expect_entry(conditions.typical, link)
     prefetch(conditions.binding.link_marks, link)
     if len(conditions.curves.span) > 0 or len(conditions.first_incident) > 0:
         prefetch(conditions.curves.span, 2 * conditions.first_segment[link])

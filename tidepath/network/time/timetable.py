@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.arrays import F32, F64, I32
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.functions import periodic, polyline
 from tidepath.functions.periodic import Points
@@ -14,14 +14,18 @@ from tidepath.network.time.timeline import Timeline, piece_at, tick_at
 
 NO_ROOM = -1
 DELAY = -1  # the `tick` of a term that takes a constant `value_s`
-MOST_TERMS = 16
+MOST_TERMS = 64
+
+Term = tuple[int, int, float]  # where a function's points start and end, and their scale
 
 
 class Typical(NamedTuple):
     """Function `f` is stored in `points[first[f]:first[f + 1]]`, over the timeline's tape.
 
-    A shortcut's may be a *series* instead, of terms that are driven in turn. Their ticks are
-    negative: `DELAY`, or `DELAY - 1 - p` for the function of the `value_s` points from `p` on.
+    It may be a *series* instead, of terms that are driven in turn; a link's has one term. Their
+    ticks are negative: `DELAY`, or `DELAY - 1 - p` for the function of the `value_s` points from
+    `p` on. With a negative `value_s`, that scales a *shape*, whose points follow `p` and are as
+    many as the tick there.
     """
 
     timeline: Timeline
@@ -35,33 +39,47 @@ class Timetable(NamedTuple):
 
 
 @step
-def _span(typical: Typical, function: int) -> slice:
-    return slice(np.int64(typical.first[function]), np.int64(typical.first[function + 1]))
+def _terms(typical: Typical, function: int) -> tuple[int, int, Term]:
+    """The places of a function's terms, and the first one. Its own points count as one term."""
+    start, end = np.int64(typical.first[function]), np.int64(typical.first[function + 1])
+    if end - start > MOST_TERMS or typical.points[start].tick >= 0:
+        return start, start + 1, (start, end, 1.0)  # type: ignore[return-value]
+    return start, end, _term(typical, start)  # type: ignore[return-value, arg-type]
 
 
 @step
-def _is_series(typical: Typical, span: slice) -> bool:
-    return bool(span.stop - span.start <= MOST_TERMS and typical.points[span.start].tick < 0)
-
-
-@step
-def _term(typical: Typical, place: int) -> slice:
-    """The points of the term at this place. A delay is a function of one point as it stands."""
+def _term(typical: Typical, place: int) -> Term:
+    """A delay is a function of one point as it stands."""
     term = typical.points[place]
     start = DELAY - 1 - term.tick
-    return slice(place, place + 1) if start < 0 else slice(start, start + int(term.value_s))
+    if start < 0:
+        return place, place + 1, 1.0
+    if term.value_s > 0:
+        return start, start + int(term.value_s), 1.0
+    return start + 1, start + 1 + typical.points[start].tick, -np.float64(term.value_s)
 
 
 @step
-def _time(typical: Typical, span: slice, time: float) -> float:
-    if span.stop - span.start == 1:
-        return np.float64(typical.points[span.start].value_s)
-    return periodic.evaluate(typical.points[span], tick_at(typical.timeline, time))
+def _time(typical: Typical, term: Term, time: float) -> float:
+    start, end, scale = term
+    if end - start == 1:
+        return np.float64(typical.points[start].value_s)
+    return scale * periodic.evaluate(typical.points[start:end], tick_at(typical.timeline, time))
 
 
 @step
 def typical_time(typical: Typical, link: int, time: float) -> float:
-    return _time(typical, _span(typical, link), time)
+    return _time(typical, _terms(typical, link)[2], time)
+
+
+@loop
+def greatest_times(typical: Typical, out: F32) -> None:
+    """Write each link's greatest time, at any hour of any day."""
+    for link in range(len(out)):
+        start, end, scale = _terms(typical, link)[2]
+        out[link] = 0
+        for point in range(start, end):
+            out[link] = max(out[link], scale * typical.points[point].value_s)
 
 
 @step
@@ -69,42 +87,44 @@ def arrival(table: Timetable, function: int, time: float) -> float:
     patch = table.patches.rows[patch_rows(table.patches, function)]
     if len(patch) > 0 and patch[0, 0] <= time <= patch[-1, 0]:
         return time + polyline.evaluate(patch, time)
-    typical, span = table.typical, _span(table.typical, function)
-    if not _is_series(typical, span):
-        return time + _time(typical, span, time)
-    for place in range(span.start, span.stop):
-        time += _time(typical, _term(typical, place), time)
+    start, end, term = _terms(table.typical, function)
+    for place in range(start, end):
+        time += _time(table.typical, term if place == start else _term(table.typical, place), time)
     return time
+
+
+@step
+def expect_entry(typical: Typical, function: int) -> None:
+    """Start loading the function's first points or terms."""
+    prefetch(typical.points, typical.first[function])
 
 
 @step
 def expect_terms(typical: Typical, function: int) -> None:
-    """If the function is a series, start loading what it is made of."""
-    span = _span(typical, function)
-    for place in range(span.start, span.stop if _is_series(typical, span) else 0):
-        term = _term(typical, place)
+    """Start loading what the function is made of. This waits for its entry."""
+    first, last, term = _terms(typical, function)
+    for place in range(first, last):
+        start, end, _ = term if place == first else _term(typical, place)
         for quarters in range(1, 4):
-            prefetch(typical.points, term.start + (quarters * (term.stop - term.start) >> 2))
+            prefetch(typical.points, start + (quarters * (end - start) >> 2))
 
 
 @loop
 def typical_departure(typical: Typical, function: int, time: float) -> float:
-    span = _span(typical, function)
-    if not _is_series(typical, span):
-        return _departure(typical, span, time)
-    for place in range(span.stop - 1, span.start - 1, -1):
-        time = _departure(typical, _term(typical, place), time)
+    start, end, term = _terms(typical, function)
+    for place in range(end - 1, start - 1, -1):
+        time = _departure(typical, term if place == start else _term(typical, place), time)
     return time
 
 
 @step
-def _departure(typical: Typical, span: slice, time: float) -> float:
-    timeline, points = typical.timeline, typical.points[span]
+def _departure(typical: Typical, term: Term, time: float) -> float:
+    timeline, points = typical.timeline, typical.points[term[0] : term[1]]
     if len(points) == 1:
         return float(time - points[0].value_s)
     start, end, shift = piece_at(timeline, time)
     while True:
-        leave = periodic.latest_departure(points, timeline.tick_s, time + shift) - shift
+        leave = periodic.latest_departure(points, term[2], timeline.tick_s, time + shift) - shift
         if not leave < start:
             return min(leave, end)
         start, end, shift = piece_at(timeline, start - 1e-3)
@@ -128,29 +148,35 @@ def typical_window(
     typical: Typical, function: int, start: float, end: float, out: F64, count: int
 ) -> int:
     """Append the typical function from `start` to `end` to a polyline, or return `NO_ROOM`."""
-    span = _span(typical, function)
-    if count == NO_ROOM or not _is_series(typical, span):
-        return _window(typical, span, start, end, out, count)
+    first, last, term = _terms(typical, function)
+    if count == NO_ROOM or last - first == 1:
+        return _window(typical, term, start, end, out, count)
     room = (len(out) - count) // 4
     spare = out[len(out) - 3 * room :]
-    line, term, linked = spare[:room], spare[room : 2 * room], spare[2 * room :]
-    size = _window(typical, _term(typical, span.start), start, end, line, 0)
-    for place in range(span.start + 1, span.stop):
+    line, part, linked = spare[:room], spare[room : 2 * room], spare[2 * room :]
+    size = _window(typical, term, start, end, line, 0)
+    for place in range(first + 1, last):
+        term = _term(typical, place)
         if size == NO_ROOM:
             break
+        if term[1] - term[0] == 1:
+            for row in range(size):
+                line[row, 1] += typical.points[term[0]].value_s
+            continue
         soonest = line[0, 0] + line[0, 1]
         latest = max(soonest, line[size - 1, 0] + line[size - 1, 1])
-        more = _window(typical, _term(typical, place), soonest, latest, term, 0)
+        more = _window(typical, term, soonest, latest, part, 0)
         if more == NO_ROOM or size + more > room:
             return NO_ROOM
-        size = polyline.link(line[:size], term[:more], linked)
+        size = polyline.link(line[:size], part[:more], linked)
         line, linked = linked, line
     return NO_ROOM if size == NO_ROOM else polyline.extend(out, count, line[:size])
 
 
 @loop
-def _window(typical: Typical, span: slice, start: float, end: float, out: F64, count: int) -> int:
-    timeline, points, tick_s = typical.timeline, typical.points[span], typical.timeline.tick_s
+def _window(typical: Typical, term: Term, start: float, end: float, out: F64, count: int) -> int:
+    timeline, points, scale = typical.timeline, typical.points[term[0] : term[1]], term[2]
+    tick_s = timeline.tick_s
     while True:
         if count == NO_ROOM or count + 2 > len(out):
             return NO_ROOM
@@ -161,14 +187,15 @@ def _window(typical: Typical, span: slice, start: float, end: float, out: F64, c
             _, piece_end, shift = piece_at(timeline, start + 1e-3)
         tick, stop = (start + shift) / tick_s, (min(end, piece_end) + shift) / tick_s
         point = periodic.points_until(points, tick)
-        count = append(out, count, start, periodic.value_before_point(points, point, tick))
+        count = append(out, count, start, scale * periodic.value_before_point(points, point, tick))
         while point < len(points) and points[point].tick < stop:
             if count + 2 > len(out):
                 return NO_ROOM
-            count = append(out, count, points[point].tick * tick_s - shift, points[point].value_s)
+            time = points[point].tick * tick_s - shift
+            count = append(out, count, time, scale * points[point].value_s)
             point += 1
         if end <= piece_end:
-            return append(out, count, end, periodic.value_before_point(points, point, stop))
+            return append(out, count, end, scale * periodic.value_before_point(points, point, stop))
         start = piece_end
 
 

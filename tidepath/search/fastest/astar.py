@@ -21,15 +21,25 @@ from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.bounds.chordal import FAR
 from tidepath.core.bounds.metrics import Metrics
 from tidepath.core.graph import Graph
-from tidepath.core.hierarchy import PointIndex
 from tidepath.core.landmarks import Landmarks
-from tidepath.network.time.patches import expect_patch
-from tidepath.network.time.timeline import piece_at
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_slot, obey_rules
+from tidepath.search.costs import Costs, cross, expect, obey_rules
 from tidepath.search.marks import expect_mark
-from tidepath.search.potentials import add_to_goal, distance_to_goal, forget_goal, spread_from_goal
+from tidepath.search.moments import (
+    Moment,
+    cross_core_arc,
+    expect_core_arc,
+    expect_trends,
+    moment_at,
+)
+from tidepath.search.potentials import (
+    add_to_goal,
+    distance_to_goal,
+    expect_distance,
+    forget_goal,
+    spread_from_goal,
+)
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import FLOORS, Window, paced
@@ -42,7 +52,6 @@ class Search(NamedTuple):
     graph: Graph  # reversed, for a search by arrival
     costs: Costs
     landmarks: Landmarks  # on floors
-    point_index: PointIndex
     space: Space
 
 
@@ -52,8 +61,8 @@ class Bounds(NamedTuple):
     window: Window
     metrics: Metrics
     weights: U16
-    rising: U16  # per edge of the chordal graph: its length for this search, going up
-    falling: U16
+    lengths: U16
+    rising: int  # the direction of the chordal graph's edges that this search goes up
 
 
 @loop
@@ -87,7 +96,7 @@ def aim(search: Search, bounds: Bounds, label: float) -> float:
         else:
             beyond = int(min(beyond_s / bounds.metrics.unit_s, FAR))
             add_to_goal(space.potentials, bounds.metrics.chordal, state, beyond)
-    spread_from_goal(space.potentials, bounds.metrics.chordal, bounds.rising, bounds.falling)
+    spread_from_goal(space.potentials, bounds.metrics.chordal, bounds.lengths, bounds.rising)
     counters.weight = 1.0
     soonest = counters.paced_best = paced(bounds.metrics.clock, window, counters.best)
     for local_id in space.gates[ENTRIES, : counters.entries]:
@@ -239,7 +248,7 @@ def bound_of(search: Search, bounds: Bounds, local_id: int) -> float:
             label.bound_s = space.counters[0].weight * least
         else:
             units = distance_to_goal(
-                space.potentials, bounds.metrics.chordal, bounds.rising, local_id
+                space.potentials, bounds.metrics.chordal, bounds.lengths, bounds.rising, local_id
             )
             label.bound_s = space.counters[0].weight * units * bounds.metrics.unit_s
     return np.float64(label.bound_s)
@@ -262,6 +271,7 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
     """Settle so many states, unless the best finish is proven first."""
     graph, space = search.graph, search.space
     counters, side = space.counters[0], graph.forward
+    moment = moment_at(search.costs.core, 0.0)
     while steps > 0 and is_open(space):
         local_id = pop(space.queue)
         if only_marked and not is_final_mark(space, local_id):
@@ -270,7 +280,9 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
         counters.settled += 1
         time = space.labels[local_id].time
         if local_id < graph.core_size and search.costs.contracted:
-            _relax_core_arcs(search, bounds, local_id)
+            if not moment.low < time < moment.high:
+                moment = moment_at(search.costs.core, time)
+            _relax_core_arcs(search, bounds, moment, local_id)
         elif local_id < graph.core_size:
             for at in range(side.first[local_id], side.first[local_id + 1]):
                 arc = side.arc[at]
@@ -281,37 +293,49 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
 
 
 @step
-def _relax_core_arcs(search: Search, bounds: Bounds, state: int) -> None:
-    """As `relax` for each arc, in three passes, so that the waits for memory overlap."""
+def _relax_core_arcs(search: Search, bounds: Bounds, moment: Moment, state: int) -> None:
+    """As `relax` for each arc, in passes, so that the waits for memory overlap."""
     graph, space, costs = search.graph, search.space, search.costs
     side, labels, stamp = graph.forward, space.labels, space.counters[0].stamp
-    first, points = costs.shortcuts.typical.first, costs.shortcuts.typical.points
     time, paced_time = labels[state].time, labels[state].paced
-    piece = piece_at(costs.shortcuts.typical.timeline, sign_of(search) * time)
-    before = search.point_index.before[index_slot(costs, search.point_index, piece, time)]
     is_timed = bounds.window.metric != FLOORS
     if space.queue.size[0] > 0:
-        prefetch(side.arc, side.first[space.queue.item[0]])
+        _expect_state(search, bounds, moment, min(space.queue.item[0], graph.core_size - 1))
     count = 0
-    for at in range(side.first[state], side.first[state + 1]):
-        arc = unsigned(side.arc[unsigned(at)])
+    for at in range(unsigned(side.first[state]), unsigned(side.first[state + 1])):
+        arc = unsigned(side.arc[at])
         label = labels[unsigned(side.far[arc])]
         least = bounds.weights[arc] * bounds.metrics.unit_s if is_timed else graph.floor_s[arc]
         space.stack[unsigned(count)] = arc  # kept only if it may help; a branch would be misjudged
         count += (label.stamp != stamp) | (paced_time + least < label.paced)
     for arc in space.stack[:count]:
-        prefetch(points, first[arc] + before[arc])
-        expect_patch(costs.shortcuts.patches, arc)
+        expect_core_arc(costs.core, moment, arc)
         expect_mark(costs.marks, arc)
-        prefetch(bounds.metrics.chordal.rank, side.far[arc])
+        prefetch(side.first, side.far[arc])
+        if is_timed:
+            expect_distance(space.potentials, bounds.metrics.chordal, bounds.rising, side.far[arc])
     for arc in space.stack[:count]:
         far = side.far[arc]
         touch_label(space, far)
-        stored = cross_core_arc(costs, arc, time, piece, before[arc])
+        stored = cross_core_arc(costs.core, moment, arc, time)
         reached = max(time, obey_rules(costs, arc, time, stored, labels[far].time))
         if reached < labels[far].time:
             paced_reached = paced(bounds.metrics.clock, bounds.window, reached)
             _improve(space, far, reached, paced_reached, arc, bound_of(search, bounds, far))
+
+
+@step
+def _expect_state(search: Search, bounds: Bounds, moment: Moment, state: int) -> None:
+    """Start loading the arcs of a core state. Those that leave it have their places as numbers."""
+    side = search.graph.forward
+    prefetch(search.space.marks, state)
+    for at in (side.first[state], side.first[state + 1]):
+        prefetch(side.arc, at)
+        if not search.costs.backward:
+            prefetch(side.far, at)
+            prefetch(bounds.weights, at)
+            expect_trends(search.costs.core, moment, at)
+            expect_mark(search.costs.marks, at)
 
 
 @loop

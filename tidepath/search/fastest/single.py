@@ -11,7 +11,7 @@ from tidepath.compiled.pinning import pin
 from tidepath.core.bounds.chordal import DOWN, UP
 from tidepath.core.bounds.lowering import weights_and_lengths
 from tidepath.core.graph import Graph
-from tidepath.core.hierarchy import Options, PointIndex
+from tidepath.core.hierarchy import Options
 from tidepath.core.landmarks import Landmarks, no_landmarks
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
@@ -58,7 +58,6 @@ class Setup(NamedTuple):
     costs: Costs
     landmarks: Landmarks
     metrics: LiveMetrics
-    point_index: PointIndex
     options: Options
     link_floor_s: F32
 
@@ -77,7 +76,6 @@ def setup_for(traffic: Traffic, algorithm: Algorithm, backward: bool) -> Setup:
             costs_for(traffic, contracted, backward),
             no_landmarks() if algorithm == "dijkstra" else landmarks,
             live_metrics(traffic),
-            network.hierarchy.point_index,
             network.hierarchy.options,
             network.roads.link_floor_s,
         )
@@ -109,7 +107,7 @@ def find(
     phased: bool,
 ) -> tuple[float, float, int, int, int, int]:
     """Takes and gives no named tuples, which are slow to pass between Python and a kernel."""
-    search = Search(setup.graph, setup.costs, setup.landmarks, setup.point_index, space)
+    search = Search(setup.graph, setup.costs, setup.landmarks, space)
     origin, destination = Anchors(leave_link, leave_share), Anchors(reach_link, reach_share)
     moves, floor_s, virtual_arcs = setup.costs.moves, setup.link_floor_s, space.virtual_arcs
     left = leaving_virtual_arcs(origin, moves, floor_s, virtual_arcs)
@@ -165,8 +163,7 @@ def _first_bounds(search: Search, metrics: LiveMetrics, label: float) -> Bounds:
 def _bounds(metrics: LiveMetrics, window: Window, backward: bool) -> Bounds:
     stored, lowered, metric = metrics.stored, metrics.lowered, max(int(window.metric), 0)
     weights, lengths = weights_and_lengths(stored, lowered, metric)
-    rising, falling = (lengths[DOWN], lengths[UP]) if backward else (lengths[UP], lengths[DOWN])
-    return Bounds(window, stored, weights, rising, falling)
+    return Bounds(window, stored, weights, lengths, DOWN if backward else UP)
 
 
 @step

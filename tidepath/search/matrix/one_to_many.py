@@ -16,20 +16,30 @@ from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.compiled.pinning import pin
 from tidepath.core.bounds.lowering import weights_and_lengths
 from tidepath.core.graph import Graph
-from tidepath.core.hierarchy import Options, PointIndex
+from tidepath.core.hierarchy import Options
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
-from tidepath.network.time.patches import expect_patch
-from tidepath.network.time.timeline import piece_at
-from tidepath.search.costs import Costs, costs_for, cross, cross_core_arc, index_slot, obey_rules
+from tidepath.network.time.patches import is_patched
+from tidepath.network.time.timetable import expect_entry, expect_terms
+from tidepath.search.costs import Costs, costs_for, cross, obey_rules
 from tidepath.search.ends import Ends, states_above
 from tidepath.search.marks import expect_mark
+from tidepath.search.moments import (
+    CoreArcs,
+    cross_core_arc,
+    expect_core_arc,
+    expect_trends,
+    label_by_trend,
+    moment_at,
+)
+from tidepath.search.space import Records
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import LiveMetrics, Window, live_metrics, on_floors, window_for
 
 _BELOW_LABELS = -1e15  # so that the climb is over before the core is searched
 _WINDOW_S = 1200.0  # that one metric is chosen for
-_BATCH_S, _BATCH = 15.0, 48  # the most seconds and states that are taken together
+_BATCH_SHARE = 0.6  # of the mean floor of a core arc: the states of so long are taken together
+_OFFER = np.dtype([("label", np.float64), ("reached", np.float64), ("arc", np.int64)])
 
 
 class OneToMany(NamedTuple):
@@ -39,7 +49,7 @@ class OneToMany(NamedTuple):
     costs: Costs
     options: Options
     metrics: LiveMetrics
-    point_index: PointIndex
+    batch_s: float
     level: I32
     link_floor_s: F32
     link_length_m: F32
@@ -57,8 +67,10 @@ class Tree(NamedTuple):
     parent: I32  # an arc, or the complement of a virtual arc's place in `OneToMany.starts`
     reached: I32  # the states that have a label, after their number
     queue: Heap
+    pile: I32
+    is_piled: Bools
     batch: I32
-    arcs: I32  # those of the batch that may improve a label
+    offers: Records  # the batch's arcs that may improve a label
 
 
 def new_one_to_many(
@@ -69,12 +81,13 @@ def new_one_to_many(
     graph = graph.reversed() if backward else graph
     marked = states_above(graph.backward, graph.core_size, goals.virtual_arcs["state"])
     lower = np.flatnonzero(marked[graph.core_size :]) + graph.core_size
+    core_floors_s = hierarchy.graph.floor_s[: network.metrics.weights.shape[1] : 16]
     search = OneToMany(
         graph,
         costs_for(traffic, contracted, backward),
         network.pinned.options,
         live_metrics(traffic),
-        hierarchy.point_index,
+        _BATCH_SHARE * float(core_floors_s.mean()) if len(core_floors_s) else 0.0,
         hierarchy.level,
         network.roads.link_floor_s,
         network.roads.link_length_m,
@@ -91,8 +104,10 @@ def new_tree(network: Network) -> Tree:
     count = network.state_count
     reached = np.zeros(count + 1, np.int32)
     label, parent = np.full(count, np.inf), np.empty(count, np.int32)
-    arcs = np.empty(network.metrics.weights.shape[1] + 1, np.int32)
-    return pin(Tree(label, parent, reached, new_heap(count), np.empty(_BATCH, np.int32), arcs))
+    core, arcs = network.hierarchy.graph.core_size + 1, network.metrics.weights.shape[1] + 1
+    pile = np.empty(core, np.int32), np.zeros(core, np.bool_)
+    batch = np.empty(max(core, arcs), np.int32), np.empty(arcs, _OFFER)
+    return pin(Tree(label, parent, reached, new_heap(count), *pile, *batch))
 
 
 @loop
@@ -174,69 +189,112 @@ def _search_by_floors(search: OneToMany, tree: Tree) -> int:
 
 @loop
 def _search_by_metrics(search: OneToMany, tree: Tree) -> int:
-    """Takes the states of a few seconds together, so that their waits for memory overlap.
+    """Takes the states of some seconds together, from a *pile* in no order.
 
-    A state whose label then improves is taken again.
+    That spares the heap, and lets waits for memory overlap. A state whose label then improves is
+    taken again.
     """
-    queue, steps, window = tree.queue, 0, on_floors()
-    gates_left, last_gate, renew_at = search.gate_count, -np.inf, -np.inf
-    counted = 0
-    while queue.size[0] > 0:
-        for state in tree.reached[counted + 1 : tree.reached[0] + 1]:
-            if state < search.graph.core_size and search.marked[state]:
-                gates_left, last_gate = gates_left - 1, max(last_gate, tree.label[state])
-        counted, first = tree.reached[0], queue.key[0]
-        if gates_left == 0 and first >= last_gate:
-            break
+    pile, labels, steps, window = tree.pile, tree.label, 0, on_floors()
+    piled, first = tree.queue.size[0], tree.queue.key[0]
+    for at in range(piled):
+        pile[at] = tree.queue.item[at]
+        tree.is_piled[pile[at]] = True
+    gates_left, last_gate, renew_at, counted = search.gate_count, -np.inf, -np.inf, 0
+    while piled > 0 and (gates_left > 0 or first < last_gate):
         if first > renew_at:
             window = window_for(search.metrics, first, _WINDOW_S, search.costs.backward)
             renew_at = first + _WINDOW_S / 4
-        count = 0
-        while queue.size[0] > 0 and queue.key[0] <= first + _BATCH_S and count < _BATCH:
-            tree.batch[count] = pop(queue)
-            prefetch(search.graph.forward.first, tree.batch[count])
-            count += 1
-        steps += _relax_batch(search, tree, window, tree.batch[:count], first)
+        limit, first, kept, taken = first + search.batch_s, np.inf, 0, 0
+        for state in pile[:piled]:
+            label = labels[unsigned(state)]
+            pile[unsigned(kept)] = tree.batch[unsigned(taken)] = state
+            kept, taken = kept + (label > limit), taken + (label <= limit)
+            first = min(first, label if label > limit else np.inf)
+        count, looked_at = _list_offers(search, tree, window, tree.batch[:taken])
+        piled, soonest = _take_offers(search, tree, count, kept)
+        first, steps = min(first, soonest), steps + looked_at
+        for state in tree.reached[counted + 1 : tree.reached[0] + 1]:
+            if state < search.graph.core_size and search.marked[state]:
+                gates_left, last_gate = gates_left - 1, max(last_gate, labels[state])
+        counted = tree.reached[0]
+    for state in pile[:piled]:
+        tree.is_piled[state] = False
     return steps
+
+
+@loop
+def _list_offers(search: OneToMany, tree: Tree, window: Window, states: I32) -> tuple[int, int]:
+    """List the states' arcs that may improve a label. Returns their count, and that of all."""
+    side, core, labels = search.graph.forward, search.costs.core, tree.label
+    stored, patches = search.metrics.stored, core.shortcuts.patches
+    weights, _ = weights_and_lengths(stored, search.metrics.lowered, int(window.metric))
+    unit_s, moment = stored.unit_s / window.most_rate, moment_at(core, labels[states[0]])
+    for state in states:
+        tree.is_piled[unsigned(state)] = False
+        for at in (side.first[unsigned(state)], side.first[unsigned(state + 1)]):
+            prefetch(side.arc, at)
+            if not core.backward:
+                prefetch(side.far, at)
+                expect_trends(core, moment, at)
+    steps = count = 0
+    for state in states:
+        label, start, end = labels[unsigned(state)], side.first[state], side.first[state + 1]
+        if not moment.low < label < moment.high:
+            moment = moment_at(core, label)
+        steps += end - start
+        for at in range(unsigned(start), unsigned(end)):
+            arc, offer = unsigned(side.arc[at]), tree.offers[unsigned(count)]
+            soonest = (
+                np.nan if is_patched(patches, arc) else label_by_trend(core, moment, arc, label)
+            )
+            offer.arc, offer.label, offer.reached = arc, label, soonest
+            if np.isnan(soonest):
+                soonest = min(label + weights[arc] * unit_s, window.last_label)
+            count += soonest < labels[unsigned(side.far[arc])]  # a branch would be misjudged
+    return count, steps
+
+
+@loop
+def _take_offers(search: OneToMany, tree: Tree, count: int, piled: int) -> tuple[int, float]:
+    """Returns the size of the pile, and the least of the new labels."""
+    costs, labels, offers, soonest = search.costs, tree.label, tree.offers, np.inf
+    core, far_of, open_count = costs.core, search.graph.forward.far, 0
+    for at in range(count):
+        expect_mark(costs.marks, offers[at].arc)
+        tree.batch[unsigned(open_count)] = at
+        open_count += np.isnan(offers[at].reached)
+    if open_count > 0:
+        _work_out(core, offers, tree.batch[:open_count])
+    for at in range(count):
+        offer = offers[at]
+        far = unsigned(far_of[unsigned(offer.arc)])
+        reached = obey_rules(costs, offer.arc, offer.label, offer.reached, labels[far])
+        if reached < labels[far]:
+            _set_label(tree, far, max(offer.label, reached), offer.arc)
+            tree.pile[unsigned(piled)] = far
+            piled += not tree.is_piled[far]
+            tree.is_piled[far], soonest = True, min(soonest, labels[far])
+    return piled, soonest
 
 
 @step
-def _relax_batch(search: OneToMany, tree: Tree, window: Window, states: I32, first: float) -> int:
-    side, costs, labels, arcs = search.graph.forward, search.costs, tree.label, tree.arcs
-    stored, typical = search.metrics.stored, costs.shortcuts.typical
-    weights, _ = weights_and_lengths(stored, search.metrics.lowered, int(window.metric))
-    unit_s, tails = stored.unit_s / window.most_rate, search.graph.backward.far
-    sign = -1.0 if costs.backward else 1.0
-    piece = piece_at(typical.timeline, sign * first)
-    before = search.point_index.before[index_slot(costs, search.point_index, piece, first)]
-    for state in states:
-        prefetch(side.arc, side.first[state])
-    steps = count = 0
-    for state in states:
-        label = labels[state]
-        steps += side.first[state + 1] - side.first[state]
-        for at in range(side.first[state], side.first[state + 1]):
-            arc = unsigned(side.arc[unsigned(at)])
-            soonest = min(label + weights[arc] * unit_s, window.last_label)
-            arcs[unsigned(count)] = arc  # kept only if it may help; a branch would be misjudged
-            count += soonest < labels[unsigned(side.far[arc])]
-    for arc in arcs[:count]:
-        prefetch(typical.first, arc)
-        prefetch(before, arc)
-        prefetch(tails, arc)
-    for arc in arcs[:count]:
-        prefetch(typical.points, typical.first[arc] + before[arc])
-        expect_patch(costs.shortcuts.patches, arc)
-        expect_mark(costs.marks, arc)
-    for arc in arcs[:count]:
-        label = labels[tails[arc]]
-        if piece[0] <= sign * label < piece[1]:
-            reached = cross_core_arc(costs, arc, label, piece, before[arc])
-            reached = obey_rules(costs, arc, label, reached, labels[side.far[arc]])
-        else:
-            reached = cross(costs, arc, label)
-        _offer(search, tree, side.far[arc], max(label, reached), arc)
-    return steps
+def _work_out(core: CoreArcs, offers: Records, places: I32) -> None:
+    """Fill in the stored label of these offers."""
+    typical, moment = core.shortcuts.typical, moment_at(core, offers[places[0]].label)
+    for at in places:
+        prefetch(typical.first, offers[at].arc)
+    for at in places:
+        expect_core_arc(core, moment, offers[at].arc)
+        if moment.slot < 0 and not is_patched(core.shortcuts.patches, offers[at].arc):
+            expect_entry(typical, offers[at].arc)
+    for at in places:
+        if moment.slot < 0 and not is_patched(core.shortcuts.patches, offers[at].arc):
+            expect_terms(typical, offers[at].arc)
+    for at in places:
+        offer = offers[at]
+        if not moment.low < offer.label < moment.high:
+            moment = moment_at(core, offer.label)
+        offer.reached = cross_core_arc(core, moment, offer.arc, offer.label)
 
 
 @loop

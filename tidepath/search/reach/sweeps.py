@@ -24,6 +24,7 @@ from tidepath.compiled.pinning import pin
 from tidepath.core.graph import Graph
 from tidepath.core.live import Traffic
 from tidepath.network.location import Location
+from tidepath.network.time.timetable import expect_entry, expect_terms
 from tidepath.search.costs import Costs, costs_for, cross
 from tidepath.search.ends import pack_ends, start_label
 from tidepath.search.virtual_arcs import VirtualArcs, cross_virtual_arc
@@ -118,14 +119,12 @@ def _look_ahead(work: _Work, order: I32, passed: int) -> None:
     for arc in side.arc[side.first[state] : side.first[state + 1]]:
         prefetch(side.far, arc)
         prefetch(work.graph.floor_s, arc)
-        prefetch(moves.link, arc)
+        expect_entry(typical, moves.link[arc])
         prefetch(moves.delay_s, arc)
     state = order[passed + _STRIDE]
     for arc in side.arc[side.first[state] : side.first[state + 1]]:
         prefetch(work.labels, side.far[arc])
-        first, end = typical.first[moves.link[arc]], typical.first[moves.link[arc] + 1]
-        for quarter in range(4):
-            prefetch(typical.points, first + (quarter * (end - first) >> 2))
+        expect_terms(typical, moves.link[arc])
 
 
 @step

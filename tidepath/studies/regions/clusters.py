@@ -10,6 +10,7 @@ from tidepath.compiled.arrays import F32, F64, I32, I64
 from tidepath.compiled.jit import loop
 from tidepath.core.graph import Graph, Side
 from tidepath.core.network import Network
+from tidepath.network.time import timetable
 from tidepath.planning.digraph import NONE, Tree, grow, new_tree, plant
 
 _OVERSAMPLING = 2
@@ -22,8 +23,9 @@ class Clusters(NamedTuple):
 
 def greatest_times(network: Network) -> F32:
     """Each link's greatest typical time, at any hour of any day."""
-    first, points = network.typical.first[: network.roads.link_count + 1], network.typical.points
-    return np.asarray(np.maximum.reduceat(points["value_s"][: first[-1]], first[:-1]))
+    greatest_s = np.empty(network.roads.link_count, np.float32)
+    timetable.greatest_times(network.typical, greatest_s)
+    return greatest_s
 
 
 def move_times(network: Network, link_s: F32) -> F64:
