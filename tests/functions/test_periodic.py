@@ -69,7 +69,7 @@ def test_stored_form_keeps_values_and_inverts(rng):
     for time in SAMPLES[::40]:
         value = periodic.evaluate(points, time / tick_s)
         assert value == pytest.approx(true(time), abs=1e-3)
-        assert periodic.latest_departure(points, tick_s, time + value) == pytest.approx(
+        assert periodic.latest_departure(points, 1.0, tick_s, time + value, 1)[0] == pytest.approx(
             time, abs=0.01
         )
 

@@ -119,6 +119,14 @@ def points_until_from(points: Points, tick: float, known: int) -> int:
 
 
 @step
+def points_until_or(points: Points, tick: float, guess: int) -> int:
+    """As `points_until`, and far sooner if the guess is right."""
+    if 0 < guess < len(points) and points[guess - 1].tick <= tick < points[guess].tick:
+        return guess
+    return points_until(points, tick)
+
+
+@step
 def value_before_point(points: Points, point: int, tick: float) -> float:
     """The value at a `tick` that lies between `point` and the point before it."""
     if point == 0:
@@ -128,9 +136,8 @@ def value_before_point(points: Points, point: int, tick: float) -> float:
     if point == len(points):
         return value
     after = points[point]
-    return float(
-        value + (after.value_s - value) * (tick - before.tick) / (after.tick - before.tick)
-    )
+    slope = (after.value_s - value) / (after.tick - before.tick)
+    return float(value + slope * (tick - before.tick))
 
 
 @step
@@ -140,27 +147,38 @@ def evaluate(points: Points, tick: float) -> float:
 
 
 @step
-def latest_departure(points: Points, scale: float, tick_s: float, arrival: float) -> float:
-    """The last departure that arrives by `arrival`, where the values are taken `scale` times.
+def latest_departure(
+    points: Points, scale: float, tick_s: float, arrival: float, guess: int
+) -> tuple[float, int]:
+    """The last departure that arrives by `arrival`, and how many points lie before it.
 
-    Both are in seconds from the period's start.
+    Times are in seconds from the period's start, and the values are taken `scale` times.
     """
     low, high = 0, len(points)
+    if 0 < guess < high:
+        before, after = (points[guess - 1], points[guess])
+        if _arrival(before, scale, tick_s) <= arrival < _arrival(after, scale, tick_s):
+            low = high = guess
     while low < high:
         middle = (low + high) >> 1
-        if points[middle].tick * tick_s + scale * points[middle].value_s <= arrival:
+        if _arrival(points[middle], scale, tick_s) <= arrival:
             low = middle + 1
         else:
             high = middle
-    return _departure_before_point(points, scale, tick_s, arrival, low)
+    return _departure_before_point(points, scale, tick_s, arrival, low), low
+
+
+@step
+def _arrival(point: np.void, scale: float, tick_s: float) -> float:
+    return float(point["tick"] * tick_s + scale * point["value_s"])
 
 
 @step
 def latest_departure_near(points: Points, tick_s: float, arrival: float, point: int) -> float:
     """As `latest_departure`, where the answer is not far from `point`."""
-    while point > 0 and points[point - 1].tick * tick_s + points[point - 1].value_s > arrival:
+    while point > 0 and _arrival(points[point - 1], 1.0, tick_s) > arrival:
         point -= 1
-    while point < len(points) and points[point].tick * tick_s + points[point].value_s <= arrival:
+    while point < len(points) and _arrival(points[point], 1.0, tick_s) <= arrival:
         point += 1
     return _departure_before_point(points, 1.0, tick_s, arrival, point)
 
@@ -173,4 +191,4 @@ def _departure_before_point(
         return float(arrival - scale * points[max(low - 1, 0)].value_s)
     start, end = points[low - 1].tick * tick_s, points[low].tick * tick_s
     before, after = start + scale * points[low - 1].value_s, end + scale * points[low].value_s
-    return float(start + (end - start) * (arrival - before) / (after - before))
+    return float(start + (end - start) / (after - before) * (arrival - before))

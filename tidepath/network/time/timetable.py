@@ -60,16 +60,11 @@ def _term(typical: Typical, place: int) -> Term:
 
 
 @step
-def _time(typical: Typical, term: Term, time: float) -> float:
-    start, end, scale = term
+def typical_time(typical: Typical, link: int, time: float) -> float:
+    start, end, scale = _terms(typical, link)[2]
     if end - start == 1:
         return np.float64(typical.points[start].value_s)
     return scale * periodic.evaluate(typical.points[start:end], tick_at(typical.timeline, time))
-
-
-@step
-def typical_time(typical: Typical, link: int, time: float) -> float:
-    return _time(typical, _terms(typical, link)[2], time)
 
 
 @loop
@@ -87,9 +82,20 @@ def arrival(table: Timetable, function: int, time: float) -> float:
     patch = table.patches.rows[patch_rows(table.patches, function)]
     if len(patch) > 0 and patch[0, 0] <= time <= patch[-1, 0]:
         return time + polyline.evaluate(patch, time)
-    start, end, term = _terms(table.typical, function)
-    for place in range(start, end):
-        time += _time(table.typical, term if place == start else _term(table.typical, place), time)
+    typical, per_second = table.typical, 1 / table.typical.timeline.tick_s
+    first, last, term = _terms(typical, function)
+    piece_end, shift, point = -np.inf, 0.0, 0  # a series' terms mostly bend at the same times
+    for place in range(first, last):
+        start, end, scale = term if place == first else _term(typical, place)
+        points = typical.points[start:end]
+        if len(points) == 1:
+            time += points[0].value_s
+            continue
+        if time >= piece_end:
+            _, piece_end, shift = piece_at(typical.timeline, time)
+        tick = (time + shift) * per_second
+        point = periodic.points_until_or(points, tick, point)
+        time += scale * periodic.value_before_point(points, point, tick)
     return time
 
 
@@ -111,23 +117,24 @@ def expect_terms(typical: Typical, function: int) -> None:
 
 @loop
 def typical_departure(typical: Typical, function: int, time: float) -> float:
-    start, end, term = _terms(typical, function)
-    for place in range(end - 1, start - 1, -1):
-        time = _departure(typical, term if place == start else _term(typical, place), time)
+    timeline, (first, last, term) = typical.timeline, _terms(typical, function)
+    since, until, shift, point = np.inf, np.inf, 0.0, 0
+    for place in range(last - 1, first - 1, -1):
+        start, end, scale = term if place == first else _term(typical, place)
+        points = typical.points[start:end]
+        if len(points) == 1:
+            time -= points[0].value_s
+            continue
+        if time <= since:
+            since, until, shift = piece_at(timeline, time)
+        while True:
+            arrive = time + shift
+            leave, point = periodic.latest_departure(points, scale, timeline.tick_s, arrive, point)
+            if not leave - shift < since:
+                break
+            since, until, shift = piece_at(timeline, since - 1e-3)
+        time = min(leave - shift, until)
     return time
-
-
-@step
-def _departure(typical: Typical, term: Term, time: float) -> float:
-    timeline, points = typical.timeline, typical.points[term[0] : term[1]]
-    if len(points) == 1:
-        return float(time - points[0].value_s)
-    start, end, shift = piece_at(timeline, time)
-    while True:
-        leave = periodic.latest_departure(points, term[2], timeline.tick_s, time + shift) - shift
-        if not leave < start:
-            return min(leave, end)
-        start, end, shift = piece_at(timeline, start - 1e-3)
 
 
 @loop

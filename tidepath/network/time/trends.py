@@ -82,7 +82,7 @@ def _fit(
         points = arcs.points[arcs.start[arc] : arcs.start[arc] + arcs.size[arc]]
         for row in range(len(trends.grid)):
             first = trends.grid[row, 0]
-            last = periodic.latest_departure(points, 1.0, tick_s, trends.grid[row, 1])
+            last, _ = periodic.latest_departure(points, 1.0, tick_s, trends.grid[row, 1], 0)
             value, slope = _line(points, tick_s, first, last)
             trends.lines[row, arc, VALUE], trends.lines[row, arc, SLOPE] = value, slope
             cover[arc] += 0 if np.isnan(value) else (last - first) * use[row]

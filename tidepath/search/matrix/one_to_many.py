@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I32, Bools, unsigned
+from tidepath.compiled.arrays import F32, F64, I32, U16, Bools, unsigned
 from tidepath.compiled.heap import Heap, clear, new_heap, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.compiled.pinning import pin
@@ -26,6 +26,7 @@ from tidepath.search.ends import Ends, states_above
 from tidepath.search.marks import expect_mark
 from tidepath.search.moments import (
     CoreArcs,
+    Moment,
     cross_core_arc,
     expect_core_arc,
     expect_trends,
@@ -39,6 +40,7 @@ from tidepath.search.window import LiveMetrics, Window, live_metrics, on_floors,
 _BELOW_LABELS = -1e15  # so that the climb is over before the core is searched
 _WINDOW_S = 1200.0  # that one metric is chosen for
 _BATCH_SHARE = 0.6  # of the mean floor of a core arc: the states of so long are taken together
+_AHEAD = 8  # states whose arcs are being loaded
 _OFFER = np.dtype([("label", np.float64), ("reached", np.float64), ("arc", np.int64)])
 
 
@@ -230,28 +232,45 @@ def _list_offers(search: OneToMany, tree: Tree, window: Window, states: I32) -> 
     weights, _ = weights_and_lengths(stored, search.metrics.lowered, int(window.metric))
     unit_s, moment = stored.unit_s / window.most_rate, moment_at(core, labels[states[0]])
     for state in states:
-        tree.is_piled[unsigned(state)] = False
-        for at in (side.first[unsigned(state)], side.first[unsigned(state + 1)]):
-            prefetch(side.arc, at)
-            if not core.backward:
-                prefetch(side.far, at)
-                expect_trends(core, moment, at)
+        prefetch(side.first, state)
     steps = count = 0
-    for state in states:
-        label, start, end = labels[unsigned(state)], side.first[state], side.first[state + 1]
+    for place in range(-_AHEAD, len(states)):
+        if place + _AHEAD < len(states):
+            _expect_arcs(search, moment, weights, states[place + _AHEAD])
+        if place < 0:
+            continue
+        state = states[place]
+        label, start, end = labels[state], side.first[state], side.first[state + 1]
         if not moment.low < label < moment.high:
             moment = moment_at(core, label)
-        steps += end - start
+        tree.is_piled[state], steps = False, steps + end - start
         for at in range(unsigned(start), unsigned(end)):
-            arc, offer = unsigned(side.arc[at]), tree.offers[unsigned(count)]
-            soonest = (
-                np.nan if is_patched(patches, arc) else label_by_trend(core, moment, arc, label)
+            arc, offer = (
+                unsigned(side.arc[at]) if core.backward else at,
+                tree.offers[unsigned(count)],
             )
+            is_live = is_patched(patches, arc)
+            soonest = np.nan if is_live else label_by_trend(core, moment, arc, label)
             offer.arc, offer.label, offer.reached = arc, label, soonest
             if np.isnan(soonest):
                 soonest = min(label + weights[arc] * unit_s, window.last_label)
             count += soonest < labels[unsigned(side.far[arc])]  # a branch would be misjudged
     return count, steps
+
+
+@step
+def _expect_arcs(search: OneToMany, moment: Moment, weights: U16, state: int) -> None:
+    """The arcs that leave a core state have their places as numbers."""
+    side = search.graph.forward
+    start, end = side.first[unsigned(state)], side.first[unsigned(state + 1)]
+    if search.costs.backward:
+        prefetch(side.arc, start)
+        return
+    prefetch(weights, start)
+    expect_mark(search.costs.marks, start)
+    for at in (start + 0, end - 1):
+        prefetch(side.far, at)
+        expect_trends(search.costs.core, moment, at)
 
 
 @loop
@@ -260,7 +279,6 @@ def _take_offers(search: OneToMany, tree: Tree, count: int, piled: int) -> tuple
     costs, labels, offers, soonest = search.costs, tree.label, tree.offers, np.inf
     core, far_of, open_count = costs.core, search.graph.forward.far, 0
     for at in range(count):
-        expect_mark(costs.marks, offers[at].arc)
         tree.batch[unsigned(open_count)] = at
         open_count += np.isnan(offers[at].reached)
     if open_count > 0:
