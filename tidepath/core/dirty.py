@@ -1,93 +1,77 @@
-"""Finds the shortcuts that an update affects, and for which departures (Nannicini, §4.3.2)."""
+"""Finds the shortcuts that an update affects (Nannicini, §4.3.2)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.arrays import I32, Bools
 from tidepath.compiled.jit import loop, step
 from tidepath.core.graph import Graph
-from tidepath.core.hierarchy import Hierarchy
-from tidepath.core.network import Moves
-from tidepath.network.time.timetable import Timetable, departure
-
-_CLEAN, _LAST = 0, 1  # other entries of a list are an arc plus two
-_MARGIN_S = 0.05
+from tidepath.core.hierarchy import Options
+from tidepath.core.network import Moves, Network
 
 
 class Dirty(NamedTuple):
-    """A list per level of the arcs to relink. An arc has the level of its lower end."""
+    """What has changed so far. An arc belongs to its lower end, and has that one's level."""
 
     graph: Graph
+    options: Options
+    moves: Moves
     level: I32
-    first: I32
-    next: I32
-    interval: F64
+    links: Bools
+    arcs: Bools
+    states: Bools  # whose arcs may have a changed leg
 
 
-def new_dirty(hierarchy: Hierarchy) -> Dirty:
-    arcs = len(hierarchy.graph.floor_s)
-    first = np.full(hierarchy.level.max() + 1, _LAST, np.int32)
-    return Dirty(
-        hierarchy.graph, hierarchy.level, first, np.zeros(arcs, np.int32), np.empty((arcs, 2))
-    )
+def new_dirty(network: Network) -> Dirty:
+    graph, _, _, options, level, _ = network.hierarchy
+    counts = network.roads.link_count, len(graph.floor_s), len(level)
+    return Dirty(graph, options, network.moves, level, *(np.zeros(one, np.bool_) for one in counts))
 
 
 @loop
-def list_level(dirty: Dirty, level: int, out: I32) -> int:
-    count, entry = 0, dirty.first[level]
-    while entry != _LAST:
-        out[count] = entry - 2
-        count += 1
-        entry = dirty.next[entry - 2]
+def mark_links(dirty: Dirty, links: I32) -> None:
+    moves = dirty.moves
+    for link in links:
+        dirty.links[link] = True
+        for move in moves.of_link[moves.first_of_link[link] : moves.first_of_link[link + 1]]:
+            dirty.states[moves.tail[move]] = dirty.states[moves.head[move]] = True
+
+
+@loop
+def mark_arcs(dirty: Dirty, arcs: I32) -> None:
+    """For arcs outside the core. Each is a leg between its upper end and another neighbour."""
+    forward, backward = dirty.graph.forward, dirty.graph.backward
+    for arc in arcs:
+        dirty.arcs[arc] = True
+        tail, head = backward.far[arc], forward.far[arc]
+        descends = dirty.level[head] < dirty.level[tail]
+        side, lower, upper = (forward, head, tail) if descends else (backward, tail, head)
+        dirty.states[upper] = True
+        for other in side.arc[side.first[lower] : side.first[lower + 1]]:
+            dirty.states[side.far[other]] = True
+
+
+@loop
+def list_arcs(dirty: Dirty, states: I32, out: I32) -> int:
+    """Write those arcs of these states that have a changed leg, and return their number."""
+    forward, backward, count = dirty.graph.forward, dirty.graph.backward, 0
+    for state in states:
+        if dirty.states[state]:
+            for arc in forward.arc[forward.first[state] : forward.first[state + 1]]:
+                count = _list(dirty, arc, out, count)
+            if state >= dirty.graph.core_size:
+                for arc in backward.arc[backward.first[state] : backward.first[state + 1]]:
+                    count = _list(dirty, arc, out, count)
     return count
 
 
-@loop
-def mark_links(dirty: Dirty, moves: Moves, links: I32, intervals: F64) -> None:
-    """Mark the arcs that drive these links themselves."""
-    for at in range(len(links)):
-        if intervals[at, 0] < intervals[at, 1]:
-            for place in range(moves.first_of_link[links[at]], moves.first_of_link[links[at] + 1]):
-                move = moves.of_link[place]
-                start, end = (
-                    intervals[at, 0] - moves.delay_s[move],
-                    intervals[at, 1] - moves.delay_s[move],
-                )
-                _mark(dirty, moves.tail[move], moves.head[move], start, end)
-
-
-@loop
-def mark_parents(dirty: Dirty, shortcuts: Timetable, arcs: I32, intervals: F64) -> None:
-    """Mark the shortcuts that have one of these arcs as a leg."""
-    forward, backward = dirty.graph.forward, dirty.graph.backward
-    for at in range(len(arcs)):
-        tail, head = backward.far[arcs[at]], forward.far[arcs[at]]
-        start, end = intervals[at, 0], intervals[at, 1]
-        if dirty.level[head] < dirty.level[tail]:
-            for place in range(forward.first[head], forward.first[head + 1]):
-                _mark(dirty, tail, forward.far[forward.arc[place]], start, end)
-        elif dirty.level[tail] < dirty.level[head]:
-            for place in range(backward.first[tail], backward.first[tail + 1]):
-                before = backward.arc[place]
-                soonest = departure(shortcuts, before, start - _MARGIN_S)
-                latest = end - dirty.graph.floor_s[before]
-                _mark(dirty, backward.far[before], head, soonest, latest)
-
-
 @step
-def _mark(dirty: Dirty, tail: int, head: int, start: float, end: float) -> None:
-    if tail == head:
-        return
-    rises = dirty.level[tail] <= dirty.level[head]
-    side = dirty.graph.forward if rises else dirty.graph.backward
-    lower, higher = (tail, head) if rises else (head, tail)
-    place = side.first[lower]
-    while side.far[side.arc[place]] != higher:
-        place += 1
-    arc = side.arc[place]
-    if dirty.next[arc] == _CLEAN:
-        dirty.next[arc], dirty.first[dirty.level[lower]] = dirty.first[dirty.level[lower]], arc + 2
-        dirty.interval[arc, 0], dirty.interval[arc, 1] = np.inf, -np.inf
-    dirty.interval[arc, 0] = min(dirty.interval[arc, 0], start - _MARGIN_S)
-    dirty.interval[arc, 1] = max(dirty.interval[arc, 1], end + _MARGIN_S)
+def _list(dirty: Dirty, arc: int, out: I32, count: int) -> int:
+    options = dirty.options
+    for option in range(options.first[arc], options.first[arc + 1]):
+        one, other = options.legs[option, 0], options.legs[option, 1]
+        if dirty.links[dirty.moves.link[one]] if other < 0 else dirty.arcs[one] | dirty.arcs[other]:
+            out[count] = arc
+            return count + 1
+    return count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, I32
+from tidepath.compiled.arrays import F32, I32, group_by
 from tidepath.compiled.pinning import pin
 from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.graph import Graph
@@ -71,6 +71,14 @@ class Network:
     @cached_property
     def pinned(self) -> Pinned:
         return Pinned(pin(self.moves), pin(self.hierarchy.options), pin(self.typical))
+
+    @cached_property
+    def states_by_level(self) -> list[I32]:
+        """From the lowest level to the core."""
+        level = self.hierarchy.level
+        narrow = level.astype(np.min_scalar_type(level.max()))  # which sorts in linear time
+        first, states = group_by(narrow, int(level.max()) + 1)
+        return [some for some in np.split(states, first[1:-1]) if len(some)]
 
     @property
     def turns(self) -> Turns:

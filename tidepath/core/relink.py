@@ -1,7 +1,7 @@
-"""Kernels that recompute the patch of a link or a shortcut, and say where it changed.
+"""Kernels that recompute the patch of a link or a shortcut.
 
 Each works through a list of functions. For each it reports the number of rows that it wrote, or
-`UNCHANGED`, and the interval of departures in which the function now differs from before.
+`UNCHANGED`.
 """
 
 from typing import NamedTuple
@@ -9,19 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tidepath.compiled.arrays import F32, F64, I32
-from tidepath.compiled.jit import loop, step
+from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.hierarchy import Options
 from tidepath.core.network import Moves
 from tidepath.functions import polyline
 from tidepath.functions.polyline import MINIMUM, NOISE_S
 from tidepath.network.time.conditions import Conditions
 from tidepath.network.time.live_links import link_patch
-from tidepath.network.time.patches import expect_patch, is_patched, patch_rows
+from tidepath.network.time.patches import Patches, expect_patch, patch_rows
 from tidepath.network.time.timetable import (
     NO_ROOM,
     Timetable,
+    departure,
+    expect_entry,
     expect_terms,
-    typical_departure,
     typical_window,
     window,
 )
@@ -29,11 +30,12 @@ from tidepath.network.time.timetable import (
 UNCHANGED = -2
 
 _SAME_S = 1e-3  # above the rounding of stored functions
+_SPARE_S = 1800.0  # of typical traffic at the ends of a patch: not worth finding and cutting off
+_FINDING, _ENTRIES, _TERMS = 6, 4, 2  # so many arcs ahead, these parts of their legs are loaded
 
 
 class Batch(NamedTuple):
     functions: I32
-    intervals: F64  # per function: where a shortcut may have changed; afterwards, where it did
     counts: I32
     rows: F64
     scratch: F64  # five polylines
@@ -51,7 +53,6 @@ class ShortcutInputs(NamedTuple):
     moves: Moves
     options: Options
     floor_s: F32
-    oldest_s: float  # no link has live traffic before this
 
 
 @loop
@@ -63,177 +64,171 @@ def repatch_links(inputs: LinkInputs, batch: Batch, done: int) -> tuple[int, int
         count = link_patch(inputs.conditions, link, inputs.horizon, batch.scratch)
         if count == NO_ROOM or used + count > len(batch.rows):
             return at, used
-        patch = batch.scratch[0, :count]
-        if not _note_link_change(inputs.links, link, patch, batch.intervals[at], batch.scratch):
-            return at, used
-        batch.counts[at] = polyline.extend(batch.rows[used:], 0, patch)
-        used += batch.counts[at]
+        count = polyline.extend(batch.rows[used:], 0, batch.scratch[0, :count])
+        batch.counts[at] = _unless_same(inputs.links.patches, link, batch.rows[used : used + count])
+        used += max(batch.counts[at], 0)
     return len(batch.functions), used
 
 
-@loop
-def _note_link_change(links: Timetable, link: int, patch: F64, interval: F64, scratch: F64) -> bool:
-    old = links.patches.rows[patch_rows(links.patches, link)]
-    if len(old) == 0 or len(patch) == 0:
-        either = old if len(patch) == 0 else patch
-        interval[0], interval[1] = (either[0, 0], either[-1, 0]) if len(either) else (np.inf, 0.0)
-        return True
-    before = window(links, link, patch[0, 0], patch[-1, 0], scratch[1], 0)
-    if before == NO_ROOM:
-        return False
-    start, end = polyline.differing_span(scratch[1, :before], patch, NOISE_S)
-    if old[0, 0] < patch[0, 0]:
-        start, end = old[0, 0], max(end, min(old[-1, 0], patch[0, 0]))
-    if old[-1, 0] > patch[-1, 0]:
-        start, end = min(start, max(old[0, 0], patch[-1, 0])), old[-1, 0]
-    interval[0], interval[1] = start, end
-    return True
+@step
+def _unless_same(patches: Patches, function: int, patch: F64) -> int:
+    old = patches.rows[patch_rows(patches, function)]
+    if len(old) != len(patch):
+        return len(patch)
+    for row in range(len(old)):
+        if old[row, 0] != patch[row, 0] or old[row, 1] != patch[row, 1]:
+            return len(patch)
+    return UNCHANGED
 
 
 @loop
 def repatch_shortcuts(inputs: ShortcutInputs, batch: Batch, done: int) -> tuple[int, int]:
     """As `repatch_links`, for shortcuts that do not depend on each other."""
-    used = 0
+    used, last = 0, len(batch.functions) - 1
     for at in range(done, len(batch.functions)):
-        _expect_legs(inputs, batch.functions[min(at + 2, len(batch.functions) - 1)])
-        count = _repatch(
-            inputs, batch.functions[at], batch.intervals[at], batch.rows[used:], batch.scratch
-        )
+        for ahead in (_FINDING, _ENTRIES, _TERMS):
+            _expect_legs(inputs, batch.functions[min(at + ahead, last)], ahead)
+        arc = batch.functions[at]
+        count = _repatch(inputs, arc, batch.rows[used:], batch.scratch)
         if count == NO_ROOM:
             return at, used
-        batch.counts[at] = count
-        used += max(count, 0)
+        patch = batch.rows[used : used + count]
+        batch.counts[at] = _unless_same(inputs.shortcuts.patches, arc, patch)
+        used += max(batch.counts[at], 0)
     return len(batch.functions), used
 
 
 @step
-def _expect_legs(inputs: ShortcutInputs, arc: int) -> None:
-    options, shortcuts = inputs.options, inputs.shortcuts
-    expect_terms(shortcuts.typical, arc)
-    expect_patch(shortcuts.patches, arc)
-    for option in range(options.first[arc], options.first[arc + 1]):
-        if options.legs[option, 1] >= 0:
-            expect_patch(shortcuts.patches, options.legs[option, 0])
-            expect_patch(shortcuts.patches, options.legs[option, 1])
-
-
-@loop
-def _repatch(inputs: ShortcutInputs, arc: int, interval: F64, out: F64, scratch: F64) -> int:
-    shortcuts = inputs.shortcuts
-    old = shortcuts.patches.rows[patch_rows(shortcuts.patches, arc)]
-    if not _has_live_option(inputs, arc):
-        if len(old) == 0:
-            return UNCHANGED
-        interval[0], interval[1] = old[0, 0], old[-1, 0]
-        return 0
-    count = _link_options(inputs, arc, interval[0], interval[1], scratch)
-    before = window(shortcuts, arc, interval[0], interval[1], scratch[1], 0)
-    if count == NO_ROOM or before == NO_ROOM:
-        return NO_ROOM
-    fresh = scratch[0, :count]
-    start, end = polyline.differing_span(scratch[1, :before], fresh, _SAME_S)
-    if start >= end:
-        return UNCHANGED
-    if len(old) == 0:
-        count = _trim(inputs, arc, fresh, start, end, out)
-    else:
-        count = _splice(inputs, arc, fresh, out, scratch)
-    if count != NO_ROOM:
-        interval[0], interval[1] = start, end
-    return count
-
-
-@step
-def _has_live_option(inputs: ShortcutInputs, arc: int) -> bool:
-    options, patches = inputs.options, inputs.shortcuts.patches
+def _expect_legs(inputs: ShortcutInputs, arc: int, part: int) -> None:
+    options = inputs.options
     for option in range(options.first[arc], options.first[arc + 1]):
         one, other = options.legs[option, 0], options.legs[option, 1]
         if other < 0:
-            if is_patched(inputs.links.patches, inputs.moves.link[one]):
-                return True
-        elif is_patched(patches, one) or is_patched(patches, other):
-            return True
-    return False
-
-
-@loop
-def _link_options(inputs: ShortcutInputs, arc: int, start: float, end: float, scratch: F64) -> int:
-    """Write the minimum over the arc's options, from `start` to `end`, into `scratch[0]`."""
-    options, best, linked, merged = inputs.options, scratch[0], scratch[3], scratch[4]
-    size, slowest = 0, np.inf
-    for option in range(options.first[arc], options.first[arc + 1]):
-        count = _link_option(inputs, option, start, end, slowest, scratch)
-        if count == NO_ROOM or 2 * (size + count) > len(merged):
-            return NO_ROOM
-        if count == 0:
-            continue
-        line = linked[:count]
-        if size > 0:
-            count, least_gap, most_gap = polyline.combine(line, best[:size], MINIMUM, merged)
-            if least_gap > -NOISE_S:
-                continue
-            line = merged[:count] if most_gap > 0 else line
-        size = polyline.extend(best, 0, line[: polyline.simplify(line, NOISE_S)])
-        slowest = polyline.bounds(best[:size])[1]
-    return size
+            _expect(inputs.links, inputs.moves.link[one], part)
+        else:
+            _expect(inputs.shortcuts, one, part)
+            _expect(inputs.shortcuts, other, part)
 
 
 @step
+def _expect(table: Timetable, function: int, part: int) -> None:
+    if part == _FINDING:
+        prefetch(table.typical.first, function)
+        prefetch(table.patches.span, 2 * function)
+    elif part == _ENTRIES:
+        expect_entry(table.typical, function)
+        expect_patch(table.patches, function)
+    else:
+        expect_terms(table.typical, function)
+
+
+@loop
+def _repatch(inputs: ShortcutInputs, arc: int, out: F64, scratch: F64) -> int:
+    """Write the arc's function for the departures that meet live traffic."""
+    first, last = inputs.options.first[arc], inputs.options.first[arc + 1]
+    start, end = lead_start, lead_end = _live_span(inputs, first)
+    for option in range(first + 1, last):
+        since, until = _live_span(inputs, option)
+        start, end = min(start, since), max(end, until)
+    if start >= end:
+        return 0
+    count, is_led = _link_options(inputs, arc, start, end, scratch)
+    if count == NO_ROOM or count + 2 > len(out):
+        return NO_ROOM
+    fresh = scratch[0, :count]
+    if is_led and inputs.options.contenders[arc] == 1:
+        start, end = lead_start, lead_end
+    elif lead_start > start + _SPARE_S or lead_end < end - _SPARE_S:
+        size = typical_window(inputs.shortcuts.typical, arc, start, end, scratch[1], 0)
+        if size == NO_ROOM:
+            return NO_ROOM
+        start, end = polyline.differing_span(fresh, scratch[1, :size], _SAME_S)
+    if start >= end:
+        return 0
+    return polyline.simplify(out[: polyline.cut(fresh, start, end, out, 0)], NOISE_S)
+
+
+@step
+def _live_span(inputs: ShortcutInputs, option: int) -> tuple[float, float]:
+    """The departures on which the option meets a patch; reversed if there are none."""
+    one, other = inputs.options.legs[option, 0], inputs.options.legs[option, 1]
+    if other < 0:
+        start, end = _patch_span(inputs.links.patches, inputs.moves.link[one])
+        return start - inputs.moves.delay_s[one], end - inputs.moves.delay_s[one]
+    start, end = _patch_span(inputs.shortcuts.patches, one)
+    since, until = _patch_span(inputs.shortcuts.patches, other)
+    if since < until:
+        start = min(start, departure(inputs.shortcuts, one, since))
+        end = max(end, until - inputs.floor_s[one])
+    return start, end
+
+
+@step
+def _patch_span(patches: Patches, function: int) -> tuple[float, float]:
+    rows = patch_rows(patches, function)
+    if rows.start >= rows.stop:
+        return np.inf, -np.inf
+    return patches.rows[rows.start, 0], patches.rows[rows.stop - 1, 0]
+
+
+@loop
+def _link_options(
+    inputs: ShortcutInputs, arc: int, start: float, end: float, scratch: F64
+) -> tuple[int, bool]:
+    """Write the minimum over the arc's options, from `start` to `end`, into `scratch[0]`.
+
+    Also says whether that is the first option throughout.
+    """
+    options, best, linked, merged = inputs.options, scratch[0], scratch[3], scratch[4]
+    first, is_led = options.first[arc], True
+    size = _link_option(inputs, first, start, end, np.inf, scratch, best)
+    for option in range(first + 1, options.first[arc + 1] if size != NO_ROOM else 0):
+        slowest = polyline.bounds(best[:size])[1]
+        count = _link_option(inputs, option, start, end, slowest, scratch, linked)
+        if count == NO_ROOM or 2 * (size + count) > len(merged):
+            return NO_ROOM, False
+        if count == 0:
+            continue
+        line = linked[:count]
+        count, least_gap, most_gap = polyline.combine(line, best[:size], MINIMUM, merged)
+        if least_gap <= -NOISE_S:
+            line = merged[:count] if most_gap > 0 else line
+            size, is_led = polyline.extend(best, 0, line[: polyline.simplify(line, NOISE_S)]), False
+    return size, is_led
+
+
+@loop
 def _link_option(
-    inputs: ShortcutInputs, option: int, start: float, end: float, slowest: float, scratch: F64
+    inputs: ShortcutInputs,
+    option: int,
+    start: float,
+    end: float,
+    slowest: float,
+    scratch: F64,
+    out: F64,
 ) -> int:
-    """Write the option into `scratch[3]`, or return 0 if it never takes less than `slowest`."""
+    """Write the option, or return 0 if it never takes less than `slowest`."""
     first, second = scratch[1], scratch[2]
     one, other = inputs.options.legs[option, 0], inputs.options.legs[option, 1]
     if other < 0:
         delay = inputs.moves.delay_s[one]
-        size = polyline.append(first, polyline.append(first, 0, start, delay), end, delay)
-        count = window(inputs.links, inputs.moves.link[one], start + delay, end + delay, second, 0)
-    else:
-        if inputs.floor_s[one] + inputs.floor_s[other] >= slowest:
-            return 0
-        size = window(inputs.shortcuts, one, start, end, first, 0)
-        if size == NO_ROOM:
-            return NO_ROOM
-        if polyline.bounds(first[:size])[0] + inputs.floor_s[other] >= slowest:
-            return 0
-        soonest = start + first[0, 1]
-        count = window(
-            inputs.shortcuts, other, soonest, max(soonest, end + first[size - 1, 1]), second, 0
-        )
-    if count == NO_ROOM or size + count > len(first):
-        return NO_ROOM
-    return polyline.link(first[:size], second[:count], scratch[3])
-
-
-@loop
-def _splice(inputs: ShortcutInputs, arc: int, fresh: F64, out: F64, scratch: F64) -> int:
-    """Write the old patch with `fresh` in its place, less the ends that are typical."""
-    shortcuts, whole = inputs.shortcuts, scratch[1]
-    old = shortcuts.patches.rows[patch_rows(shortcuts.patches, arc)]
-    count = 0
-    if old[0, 0] < fresh[0, 0]:
-        count = window(shortcuts, arc, old[0, 0], fresh[0, 0], whole, 0)
-    if count == NO_ROOM or count + len(fresh) > len(whole):
-        return NO_ROOM
-    count = polyline.extend(whole, count, fresh)
-    if old[-1, 0] > fresh[-1, 0]:
-        count = window(shortcuts, arc, fresh[-1, 0], old[-1, 0], whole, count)
-    if count == NO_ROOM:
-        return NO_ROOM
-    size = typical_window(shortcuts.typical, arc, whole[0, 0], whole[count - 1, 0], scratch[2], 0)
+        count = window(inputs.links, inputs.moves.link[one], start + delay, end + delay, out, 0)
+        for row in range(count):
+            out[row, 0], out[row, 1] = out[row, 0] - delay, out[row, 1] + delay
+        return count
+    if inputs.floor_s[one] + inputs.floor_s[other] >= slowest:
+        return 0
+    size = window(inputs.shortcuts, one, start, end, first, 0)
     if size == NO_ROOM:
         return NO_ROOM
-    start, end = polyline.differing_span(whole[:count], scratch[2, :size], _SAME_S)
-    return _trim(inputs, arc, whole[:count], start, end, out)
-
-
-@loop
-def _trim(inputs: ShortcutInputs, arc: int, line: F64, start: float, end: float, out: F64) -> int:
-    """Write the part of a patch that is not typical, less what live traffic no longer reaches."""
-    if len(line) + 2 > len(out):
-        return NO_ROOM
-    start = max(start, typical_departure(inputs.shortcuts.typical, arc, inputs.oldest_s - 1))
-    if start >= end:
+    least = polyline.bounds(first[:size])[0] if slowest < np.inf else 0.0
+    if least + inputs.floor_s[other] >= slowest:
         return 0
-    return polyline.simplify(out[: polyline.cut(line, start, end, out, 0)], NOISE_S)
+    soonest = start + first[0, 1]
+    latest = max(soonest, end + first[size - 1, 1])
+    count = window(inputs.shortcuts, other, soonest, latest, second, 0)
+    if count == NO_ROOM or size + count > len(out):
+        return NO_ROOM
+    if slowest < np.inf and least + polyline.bounds(second[:count])[0] >= slowest:
+        return 0
+    return polyline.link(first[:size], second[:count], out)

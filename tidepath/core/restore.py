@@ -1,12 +1,13 @@
 """Restores the shortcuts after links have changed: level by level, each level on all cores."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32, Bools
+from tidepath.compiled.arrays import F64, I32
 from tidepath.compiled.pinning import pin
 from tidepath.compiled.threads import core_count
 from tidepath.core import dirty as marking
@@ -23,8 +24,10 @@ from tidepath.network.time.patches import PatchSet
 from tidepath.network.time.timetable import Timetable
 
 Repatch = Callable[[Batch, int], tuple[int, int]]
+Piece = tuple[I32, I32, F64]  # as `PatchSet.replace` takes them
 
 _CHUNK = 256  # functions in a piece of work; fewer than this are not worth another thread
+_LINK_ROWS, _SHORTCUT_ROWS = 8, 128  # that a changed link usually brings, at most
 
 
 def restore_core(
@@ -35,74 +38,74 @@ def restore_core(
     Returns how many shortcuts were relinked, and the core's arcs that changed.
     """
     hierarchy, (moves, options, _) = network.hierarchy, network.pinned
-    dirty = pin(marking.new_dirty(hierarchy))
-    listed, relinked = np.empty(len(dirty.next), np.int32), 0
+    dirty, relinked = pin(marking.new_dirty(network)), 0
+    listed = np.empty(len(dirty.arcs), np.int32)
     core_arcs = listed[:0]
+    links.reserve(_LINK_ROWS * len(changed))
+    shortcuts.reserve(_SHORTCUT_ROWS * len(changed))
     with ThreadPoolExecutor(core_count(), "relink") as pool:
-        intervals = np.empty((len(changed), 2))
-        _repatch(pool, partial(repatch_links, pin(inputs)), changed, intervals, links)
-        marking.mark_links(dirty, moves, changed, intervals)
-        unchanging = (
-            Timetable(network.typical, links.patches),
-            moves,
-            options,
-            hierarchy.graph.floor_s,
-            links.oldest_s(),
-        )
+        repatch = _Repatcher(pool)
+        marking.mark_links(dirty, repatch(partial(repatch_links, pin(inputs)), changed, links))
+        below = Timetable(network.typical, links.patches), moves, options, hierarchy.graph.floor_s
 
         def pinned_legs() -> ShortcutInputs:
-            return pin(
-                ShortcutInputs(pin(Timetable(hierarchy.typical, shortcuts.patches)), *unchanging)
-            )
+            return pin(ShortcutInputs(pin(Timetable(hierarchy.typical, shortcuts.patches)), *below))
 
         legs = pinned_legs()
-        for level in range(len(dirty.first)):
-            arcs = np.sort(listed[: marking.list_level(dirty, level, listed)])
+        for states in network.states_by_level:
+            arcs = listed[: marking.list_arcs(dirty, states, listed)]
             if len(arcs) == 0:
                 continue
-            intervals = dirty.interval[arcs]
-            moved = _repatch(pool, partial(repatch_shortcuts, legs), arcs, intervals, shortcuts)
+            moved = repatch(partial(repatch_shortcuts, legs), arcs, shortcuts)
             if legs.shortcuts.patches.rows is not shortcuts.patches.rows:
                 legs = pinned_legs()
-            marking.mark_parents(dirty, legs.shortcuts, arcs[moved], intervals[moved])
             relinked += len(arcs)
-            if hierarchy.graph.core_size and level == len(dirty.first) - 1:
-                core_arcs = arcs[moved]
+            if states[0] < hierarchy.graph.core_size:
+                core_arcs = moved
+            else:
+                marking.mark_arcs(dirty, moved)
     links.finish()
     shortcuts.finish()
     return relinked, core_arcs
 
 
-def _repatch(
-    pool: ThreadPoolExecutor, kernel: Repatch, functions: I32, intervals: F64, draft: PatchSet
-) -> Bools:
-    """Put the functions' new patches into the draft, and say which ones there were."""
-    counts = np.empty(len(functions), np.int32)
-    size = max(_CHUNK, len(functions) // (8 * core_count()))
-    parts = [slice(start, start + size) for start in range(0, len(functions), size)]
+class _Scratch(threading.local):
+    """Each thread keeps its own, since fresh pages cost more than the work in them."""
 
-    def work(part: slice) -> list[tuple[slice, F64]]:
-        pieces = _run(kernel, functions[part], intervals[part], counts[part])
-        return [(slice(part.start + a, part.start + b), rows) for a, b, rows in pieces]
+    def __init__(self) -> None:
+        self.make_room(8192)
 
-    for pieces in list(pool.map(work, parts) if len(parts) > 1 else map(work, parts)):
-        for piece, rows in pieces:
-            moved = counts[piece] != UNCHANGED
-            draft.replace(functions[piece][moved], counts[piece][moved], rows)
-    return np.asarray(counts != UNCHANGED)
+    def make_room(self, room: int) -> None:
+        self.rows, self.lines = np.empty((4 * room, 2)), np.empty((5, room, 2))
 
 
-def _run(
-    kernel: Repatch, functions: I32, intervals: F64, counts: I32
-) -> list[tuple[int, int, F64]]:
-    """Run the kernel to the end, with more room whenever it is stuck."""
-    pieces, done, room = [], 0, 8192
-    while done < len(functions):
-        batch = Batch(functions, intervals, counts, np.empty((8 * room, 2)), np.empty((5, room, 2)))
-        reached, used = kernel(batch, done)
-        if reached == done:
-            room *= 4
-        else:
-            pieces.append((done, reached, batch.rows[:used]))
-        done = reached
-    return pieces
+class _Repatcher:
+    def __init__(self, pool: ThreadPoolExecutor) -> None:
+        self._pool, self._own = pool, _Scratch()
+
+    def __call__(self, kernel: Repatch, functions: I32, draft: PatchSet) -> I32:
+        """Put the functions' new patches into the draft, and return those that changed."""
+        counts = np.empty(len(functions), np.int32)
+        size = max(_CHUNK, len(functions) // (16 * core_count()))
+        parts = [slice(start, start + size) for start in range(0, len(functions), size)]
+
+        def work(part: slice) -> list[Piece]:
+            pieces = self._run(kernel, functions[part], counts[part])
+            return [(*piece[:2], piece[2].copy()) for piece in pieces if not draft.fit_in(*piece)]
+
+        for left_over in list(self._pool.map(work, parts) if len(parts) > 1 else map(work, parts)):
+            for piece in left_over:
+                draft.replace(*piece)
+        return functions[counts != UNCHANGED]
+
+    def _run(self, kernel: Repatch, functions: I32, counts: I32) -> Iterator[Piece]:
+        """Run the kernel to the end, with more room whenever it is stuck."""
+        done, own = 0, self._own
+        while done < len(functions):
+            batch = Batch(functions, counts, own.rows, own.lines)
+            reached, used = kernel(batch, done)
+            if reached == done:
+                own.make_room(len(own.rows))
+            moved = done + np.flatnonzero(counts[done:reached] != UNCHANGED)
+            yield functions[moved], counts[moved], batch.rows[:used]
+            done = reached

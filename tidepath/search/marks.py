@@ -68,8 +68,7 @@ def mark_of(marks: Marks, patches: Patches, arc: int) -> int:
 def _find_codes(network: Network, binding: Binding) -> Codes:
     hierarchy = network.hierarchy
     codes = np.zeros((len(hierarchy.graph.floor_s), 2), np.int16)
-    narrow = np.min_scalar_type(hierarchy.level.max())  # which sorts in linear time
-    rising = np.argsort(hierarchy.level.astype(narrow), kind="stable")
+    rising = np.concatenate(network.states_by_level)
     graph, options = pin(hierarchy.graph), network.pinned.options
     _mark_arcs(pin(binding), graph, options, network.moves.link, rising, codes)
     return codes
@@ -77,7 +76,7 @@ def _find_codes(network: Network, binding: Binding) -> Codes:
 
 @loop
 def _mark_arcs(
-    binding: Binding, graph: Graph, options: Options, move_link: I32, rising: I64, codes: Codes
+    binding: Binding, graph: Graph, options: Options, move_link: I32, rising: I32, codes: Codes
 ) -> None:
     for state in rising:
         for at in range(graph.forward.first[state], graph.forward.first[state + 1]):

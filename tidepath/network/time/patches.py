@@ -1,11 +1,12 @@
 """Stores live travel times, as polylines that override the typical ones, for many versions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32, I64, offsets
+from tidepath.compiled.arrays import F64, I32, I64
 from tidepath.compiled.jit import loop, prefetch, step
 
 
@@ -49,6 +50,7 @@ class _Pool:
 
     rows: F64
     used: int = 0
+    lock: Lock = field(default_factory=Lock)
 
 
 class PatchSet:
@@ -66,11 +68,6 @@ class PatchSet:
     @property
     def size_bytes(self) -> int:
         return self._span.nbytes + self._pool.used * 16
-
-    def oldest_s(self) -> float:
-        """When the first of all patches starts; 0 if there is none."""
-        starts = self._pool.rows[self._span[self._patched(), 0], 0]
-        return float(starts.min()) if len(starts) else 0.0
 
     def ended_before(self, time: float) -> I32:
         patched = self._patched()
@@ -92,15 +89,26 @@ class PatchSet:
         draft._pool = self._pool
         return draft
 
+    def reserve(self, row_count: int) -> None:
+        """Make room for so many more rows. It takes no memory until they come."""
+        if self._pool.used + row_count > len(self._pool.rows):
+            self._move(2 * row_count)
+
     def replace(self, functions: I32, counts: I32 | I64, rows: F64) -> None:
         """Give each function the next `count` of `rows`; none removes its patch."""
-        if self._pool.used + len(rows) > len(self._pool.rows):
-            self._span[functions] = 0
-            self._move(2 * len(rows))
-        first = offsets(counts) + self._pool.used
-        self._pool.rows[first[0] : first[-1]] = rows
-        self._pool.used = int(first[-1])
-        self._span[functions, 0], self._span[functions, 1] = first[:-1], first[1:]
+        self._span[functions] = 0
+        self.reserve(len(rows))
+        self.fit_in(functions, counts, rows)
+
+    def fit_in(self, functions: I32, counts: I32 | I64, rows: F64) -> bool:
+        """As `replace`, if there is room. Several threads may do this for different functions."""
+        with self._pool.lock:
+            start = self._pool.used
+            if start + len(rows) > len(self._pool.rows):
+                return False
+            self._pool.used += len(rows)
+        _put(self._span, self._pool.rows, start, functions, counts.astype(np.int32), rows)
+        return True
 
     def finish(self) -> None:
         """Give back the memory of replaced rows, once they are the greater part."""
@@ -114,6 +122,15 @@ class PatchSet:
     def _move(self, room: int) -> None:
         rows = np.empty((3 * _rows_held(self._span) + room, 2))
         self._pool = _Pool(rows, _gather(self._span, self._pool.rows, rows))
+
+
+@loop
+def _put(span: I32, pool: F64, start: int, functions: I32, counts: I32, rows: F64) -> None:
+    for row in range(len(rows)):
+        pool[start + row, 0], pool[start + row, 1] = rows[row, 0], rows[row, 1]
+    for at in range(len(functions)):
+        span[functions[at], 0], span[functions[at], 1] = start, start + counts[at]
+        start += counts[at]
 
 
 @loop

@@ -161,23 +161,31 @@ def typical_window(
     room = (len(out) - count) // 4
     spare = out[len(out) - 3 * room :]
     line, part, linked = spare[:room], spare[room : 2 * room], spare[2 * room :]
-    size = _window(typical, term, start, end, line, 0)
-    for place in range(first + 1, last):
+    if room < 2:
+        return NO_ROOM
+    size, point = append(line, append(line, 0, start, 0.0), end, 0.0), 0
+    (_, piece_end, shift), per_second = (
+        piece_at(typical.timeline, start),
+        1 / typical.timeline.tick_s,
+    )
+    for place in range(first, last):
         term = _term(typical, place)
-        if size == NO_ROOM:
-            break
-        if term[1] - term[0] == 1:
-            for row in range(size):
-                line[row, 1] += typical.points[term[0]].value_s
-            continue
+        points = typical.points[term[0] : term[1]]
         soonest = line[0, 0] + line[0, 1]
         latest = max(soonest, line[size - 1, 0] + line[size - 1, 1])
+        point = periodic.points_until_or(points, (soonest + shift) * per_second, point)
+        bend = points[point].tick if point < len(points) else np.inf
+        if len(points) == 1 or (latest < piece_end and (latest + shift) * per_second <= bend):
+            for row in range(size):  # the term is straight here, and adds no row
+                tick = (line[row, 0] + line[row, 1] + shift) * per_second
+                line[row, 1] += term[2] * periodic.value_before_point(points, point, tick)
+            continue
         more = _window(typical, term, soonest, latest, part, 0)
         if more == NO_ROOM or size + more > room:
             return NO_ROOM
         size = polyline.link(line[:size], part[:more], linked)
         line, linked = linked, line
-    return NO_ROOM if size == NO_ROOM else polyline.extend(out, count, line[:size])
+    return polyline.extend(out, count, line[:size])
 
 
 @loop
