@@ -26,6 +26,7 @@ from tidepath.queries.links import LinkReport, describe_link
 from tidepath.queries.matching.matcher import DEFAULT_ACCURACY_M
 from tidepath.queries.matching.traces import Match, match_trace, trace_fixes
 from tidepath.queries.matrix import Matrix, MatrixQuery, check_size, locate_stops
+from tidepath.queries.routes.direct import direct_route
 from tidepath.queries.routes.guaranteed import route_in_region
 from tidepath.queries.routes.route import Route
 from tidepath.queries.routes.trips import (
@@ -130,7 +131,18 @@ class Router:
             raise InputError(f"via must be a list of places, such as [{via[:60]!r}]")
         stops_s = stop_times(stop_s, len(via))
         time, backward = parse_trip_time(depart_at, arrive_by, self.network.calendar.zone)
-        is_round_trip = place_key(origin) == place_key(destination) and from_bearing == to_bearing
+        first, last = place_key(origin), place_key(destination)
+        is_round_trip = first == last and from_bearing == to_bearing
+        is_simple = algorithm == "tdcalt" and not stops_s and from_bearing is to_bearing is None
+        if (
+            is_simple
+            and isinstance(first, tuple)
+            and isinstance(last, tuple)
+            and 0 <= bearing_range <= 180
+        ):
+            trip = (first, last), float(radius_m), time, backward, float(k)
+            if route := direct_route(traffic, self.snapper, self.spaces, *trip):
+                return route
 
         def places(role: Role | None = None) -> list[Location]:
             start = self.locate(origin, role or "origin", from_bearing, bearing_range, radius_m)

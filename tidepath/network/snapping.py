@@ -117,7 +117,13 @@ class Snapper:
         )
         if len(links) == 0:
             raise self._off_network(lon, lat, bearing, bearing_range, radius_m)
-        if node >= 0 and bearing is None:
+        return self.location(links, shares, node if bearing is None else -1, lonlat, distance_m)
+
+    def location(
+        self, links: I32, shares: F64, node: int, lonlat: tuple[float, float], distance_m: float
+    ) -> Location:
+        """Of what `locate_point` found."""
+        if node >= 0:
             at = at_node(self._roads, node)
             ends = at.leave_link, at.leave_share, at.reach_link, at.reach_share
             return Location(*ends, node, lonlat, distance_m)

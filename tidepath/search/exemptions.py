@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, I32, Bools
+from tidepath.compiled.arrays import F32, I32, U8, Bools
 from tidepath.compiled.heap import clear, pop, push
 from tidepath.compiled.jit import loop, step
 from tidepath.core.graph import Side
@@ -33,7 +33,7 @@ from tidepath.search.virtual_arcs import (
 _BARRED = AVOIDED | CLOSED | LOCAL
 _MAIN_STATES = 2000  # a part with so many is main, as is one of over half the largest's size
 _CLOSED_COST = 1e9
-_LEAVES, _REACHES = 1, 2
+LEAVES, REACHES = 1, 2
 
 
 class Needs(NamedTuple):
@@ -43,7 +43,7 @@ class Needs(NamedTuple):
 
 class _Parts(NamedTuple):
     is_main: Bools  # per state
-    link_ties: bytes  # per link: a trip freely `_LEAVES` it for a main part, or `_REACHES` it
+    link_ties: bytearray  # per link: a trip freely `LEAVES` it for a main part, or `REACHES` it
     is_one: bool  # there is just one main part
 
 
@@ -55,7 +55,7 @@ def is_plain_end(traffic: Traffic, place: Location, leaving: bool) -> bool:
     """Whether the place lies in a main part, and so needs nothing."""
     if (parts := _parts_for(traffic)) is None:
         return True
-    links, tie = (place.leave_link, _LEAVES) if leaving else (place.reach_link, _REACHES)
+    links, tie = (place.leave_link, LEAVES) if leaving else (place.reach_link, REACHES)
     for link in links.tolist():
         if not parts.link_ties[link] & tie:
             return False
@@ -64,10 +64,15 @@ def is_plain_end(traffic: Traffic, place: Location, leaving: bool) -> bool:
 
 def are_plain_links(traffic: Traffic, links: I32, leaving: bool) -> Bools:
     """As `is_plain_end`, for each link."""
-    if (parts := _parts_for(traffic)) is None:
+    if len(ties := link_ties(traffic)) == 0:
         return np.ones(len(links), np.bool_)
-    ties = np.frombuffer(parts.link_ties, np.uint8)[links]
-    return np.asarray(ties & (_LEAVES if leaving else _REACHES) != 0)
+    return np.asarray(ties[links] & (LEAVES if leaving else REACHES) != 0)
+
+
+def link_ties(traffic: Traffic) -> U8:
+    """Per link, whether a trip freely `LEAVES` and `REACHES` it; empty if that is so of all."""
+    parts = _parts_for(traffic)
+    return np.frombuffer(parts.link_ties if parts else bytearray(), np.uint8)
 
 
 def has_one_main_part(traffic: Traffic) -> bool:
@@ -139,9 +144,9 @@ def _find_parts(network: Network, binding: Binding) -> _Parts | None:
     size = np.bincount(part)
     is_large = (size >= _MAIN_STATES) | (size > max(size.max() / 2, 1))
     is_main = is_large[part]
-    ties = np.where(is_free_link & is_main[moves.link_state], _LEAVES, 0).astype(np.uint8)
-    ties[moves.link[is_free & is_main[moves.tail]]] |= _REACHES
-    return _Parts(is_main, ties.tobytes(), int(is_large.sum()) == 1)
+    ties = np.where(is_free_link & is_main[moves.link_state], LEAVES, 0).astype(np.uint8)
+    ties[moves.link[is_free & is_main[moves.tail]]] |= REACHES
+    return _Parts(is_main, bytearray(ties), int(is_large.sum()) == 1)
 
 
 @loop

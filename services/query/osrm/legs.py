@@ -1,10 +1,11 @@
 """OSRM's Route, RouteLeg and Annotation objects."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from tidepath.compiled.arrays import F64
 from tidepath.core.live import Traffic
 from tidepath.network.along import joined_rows
 from tidepath.queries.directions.course import Course
@@ -35,9 +36,23 @@ def route_body(
     bodies = [_leg_body(leg, course, query) for leg, course in zip(legs, courses, strict=True)]
     for body, course in zip(bodies, courses, strict=True) if query.annotations else ():
         body["annotation"] = _annotation(course, query.annotations, traffic, typical)
-    body = {"legs": bodies, "weight_name": "duration", **_totals(route)}
+    return _route_body(route, bodies, lambda: [course.coordinates for course in courses], query)
+
+
+def leg_as_route_body(route: Route, query: Query, traffic: Traffic, typical: Traffic) -> Body:
+    """As `route_body`, and sooner, for one leg that is not empty and was given no bearing."""
+    if query.steps or query.annotations or query.overview == "by_legs":
+        return route_body(route, query, traffic, typical)
+    [leg] = route.legs
+    return _route_body(route, [_bare_leg_body(leg)], lambda: [leg.coordinates], query)
+
+
+def _route_body(
+    route: Route, legs: list[Body], lines: Callable[[], list[F64]], query: Query
+) -> Body:
+    body = {"legs": legs, "weight_name": "duration", **_totals(route)}
     if query.overview in ("simplified", "full"):
-        body["geometry"] = overview_body([course.coordinates for course in courses], query)
+        body["geometry"] = overview_body(lines(), query)
     if query.is_timed:
         body["depart_at"] = format_datetime(route.depart_at)
         body["arrive_at"] = format_datetime(route.arrive_at)
@@ -65,8 +80,12 @@ def _totals(drive: Route | Leg) -> Body:
     return {"weight": seconds, "duration": seconds, "distance": round(drive.distance_m or 0.0, 2)}
 
 
+def _bare_leg_body(leg: Leg) -> Body:
+    return {"steps": [], "summary": "", **_totals(leg)}
+
+
 def _leg_body(leg: Leg, course: Course, query: Query) -> Body:
-    body = {"steps": [], "summary": "", **_totals(leg)}
+    body = _bare_leg_body(leg)
     if query.steps:
         steps = steps_of(leg.network, leg.path, leg.origin, ring_exits=True)
         body |= {"steps": step_bodies(leg, steps, course, query), "summary": summary(steps)}

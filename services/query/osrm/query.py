@@ -3,8 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _COORDINATE = re.compile(f" *({NUMBER}), *({NUMBER})", re.ASCII)
 _NOT_CARS = ("bicycle", "bike", "cycling", "foot", "pedestrian", "walk", "walking")
 _VEHICLES: dict[str, Kind] = {"van": "van", "truck": "truck", "hgv": "truck", "lorry": "truck"}
 _PER_COORDINATE = ("approaches", "bearings", "radiuses", "timestamps")
+_MOST_REMEMBERED = 200  # characters
 
 
 class Point(NamedTuple):
@@ -46,8 +47,7 @@ class Point(NamedTuple):
         return self.lon, self.lat, heading, self.radius_m, self.approach
 
 
-@dataclass(frozen=True, eq=False)
-class Query:
+class Query(NamedTuple):
     service: str
     coordinates: F64
     depart_at: str | None = None
@@ -108,14 +108,23 @@ def parse_query(url: str) -> Query:
     if parts["version"] != "v1":
         raise OsrmError("InvalidVersion", f"Service {service} has the version v1 only.")
     coordinates = _coordinates(parts["coordinates"])
-    options = _options(service, parts["options"] or "")
-    _read_profile(parts["profile"], options)
-    for hint in ("hints", "snapping", "tidy"):
-        options.pop(hint, None)
-    query = Query(service, coordinates, **options)
+    profile, options = parts["profile"], parts["options"] or ""
+    read = _remembered if len(profile) + len(options) <= _MOST_REMEMBERED else _settings
+    query = Query(service, coordinates, **read(service, profile, options))
     _check_points(query)
     _check_indexes(query)
     return query
+
+
+def _settings(service: str, profile: str, text: str) -> dict[str, Any]:
+    options = _options(service, text)
+    _read_profile(profile, options)
+    for hint in ("hints", "snapping", "tidy"):
+        options.pop(hint, None)
+    return options
+
+
+_remembered = lru_cache(256)(_settings)  # a client mostly sends the same
 
 
 def _coordinates(text: str) -> F64:
@@ -183,11 +192,11 @@ def _check_points(query: Query) -> None:
         if abs(lon) > 180 or abs(lat) > 90:
             cause = f"coordinate {number} is not on the globe; the order is longitude,latitude"
             raise OsrmError("InvalidValue", f"Invalid coordinate value: {cause}.")
-    if not all(
+    if query.bearings and not all(
         0 <= value <= 360 and 0 <= spread <= 180 for value, spread in filter(None, query.bearings)
     ):
         raise OsrmError("InvalidOptions", "A bearing is from 0 to 360, and its range 0 to 180.")
-    if any(radius < 0 for radius in filter(None, query.radiuses)):
+    if query.radiuses and any(radius < 0 for radius in filter(None, query.radiuses)):
         raise OsrmError("InvalidOptions", "A radius is 0 or more, or unlimited.")
 
 

@@ -1,5 +1,6 @@
 """The route service."""
 
+import math
 from functools import partial
 from itertools import groupby
 
@@ -7,6 +8,7 @@ from tidepath.core.live import Traffic
 from tidepath.network.location import Location
 from tidepath.network.snapping import Role
 from tidepath.queries.routes.alternatives import alternatives
+from tidepath.queries.routes.direct import direct_route
 from tidepath.queries.routes.route import Route
 from tidepath.queries.routes.trips import MOST_VIA_POINTS, plan_or_stay_on_island, plan_trip
 from tidepath.queries.routes.via_points import plan_passing_trip
@@ -14,7 +16,7 @@ from tidepath.router import Router
 from tidepath.times import parse_trip_time
 
 from .errors import OsrmError
-from .legs import route_body
+from .legs import leg_as_route_body, route_body
 from .query import Query
 from .waypoints import Body, locate, place_body
 
@@ -24,7 +26,20 @@ MOST_ALTERNATIVES = 3
 def route(router: Router, traffic: Traffic, query: Query) -> Body:
     _check_size(query)
     time, backward = parse_trip_time(query.depart_at, query.arrive_by, router.network.calendar.zone)
-    via_count = len(query.coordinates) - 2
+    via_count, roads = len(query.coordinates) - 2, router.network.roads
+    if not (
+        via_count or query.alternatives or query.bearings or query.radiuses or query.approaches
+    ):
+        start, end = map(tuple, query.coordinates.tolist())
+        trip = (start, end), math.inf, time, backward
+        if direct := direct_route(traffic, router.snapper, router.spaces, *trip):
+            [leg] = direct.legs
+            return {
+                "routes": [leg_as_route_body(direct, query, traffic, router.typical)],
+                "waypoints": [
+                    place_body(roads, one, query) for one in (leg.origin, leg.destination)
+                ],
+            }
 
     def plan(places: list[Location]) -> Route:
         with router.spaces.borrowed() as space:
@@ -41,7 +56,7 @@ def route(router: Router, traffic: Traffic, query: Query) -> Body:
     stops = query.waypoints or range(len(places))
     return {
         "routes": [route_body(one, query, traffic, router.typical, stops) for one in found],
-        "waypoints": [place_body(router.network.roads, places[at], query) for at in stops],
+        "waypoints": [place_body(roads, places[at], query) for at in stops],
     }
 
 

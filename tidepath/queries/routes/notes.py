@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from tidepath.compiled.arrays import F32, F64, U8
+from tidepath.compiled.jit import kernel
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
 from tidepath.core.vehicles.rulebook import is_of_kind
@@ -14,12 +17,13 @@ from tidepath.network.along import points_along
 from tidepath.network.roads import Roads
 from tidepath.rules.binding import CLOSED, NO_TEXT, SHUT
 from tidepath.rules.vehicle import Avoid
-from tidepath.search.path import Path
+from tidepath.search.path import Driven, Path
 from tidepath.times import format_datetime, to_datetime
 
 LISTED: tuple[Avoid, ...] = ("toll", "ferry", "motorway")
 
 _LEAST_WAIT_S = 0.001
+_KINDS: WeakKeyDictionary[Roads, U8] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -76,23 +80,39 @@ def waits_of(network: Network, path: Path) -> list[Wait]:
 
 def uses_of(roads: Roads, path: Path) -> list[Use]:
     """By kind, and then in the order driven."""
-    links, uses = path.driven["link"], []
-    for kind in LISTED:
-        rows = is_of_kind(roads, kind, links).nonzero()[0]
-        if len(rows) == 0:
-            continue
-        own = links[rows]
-        metres = (path.driven["end"] - path.driven["start"])[rows]
-        metres *= roads.link_length_m[own] if len(roads.link_length_m) else 1
-        ends = [*((rows[1:] - rows[:-1] > 1).nonzero()[0] + 1).tolist(), len(rows)]
-        lengths = metres.tolist()
-        for start, end in zip([0, *ends], ends, strict=False):
-            if (total := sum(stretch := lengths[start:end])) > 0:
-                link = own[start + stretch.index(max(stretch))]
-                ref = roads.names[roads.link_ref[link]] if len(roads.link_ref) else ""
-                distance_m = round(total, 2) if len(roads.link_length_m) else None
-                uses.append(Use(kind, roads.name(link), ref, distance_m))
+    if (kinds := _KINDS.get(roads)) is None:
+        kinds = _KINDS[roads] = roads.index("listed-kinds", lambda: (_listed_kinds(roads),))[0]
+    lengths, uses = roads.link_length_m, []
+    for kind, link, metres in _stretches(kinds, lengths, path.driven).tolist():
+        ref = roads.names[roads.link_ref[int(link)]] if len(roads.link_ref) else ""
+        distance_m = round(metres, 2) if len(lengths) else None
+        uses.append(Use(LISTED[int(kind)], roads.name(int(link)), ref, distance_m))
     return uses
+
+
+def _listed_kinds(roads: Roads) -> U8:
+    """Per link, a bit for each of `LISTED`."""
+    masks = [is_of_kind(roads, kind, slice(None)) for kind in LISTED]
+    return np.packbits(masks, axis=0, bitorder="little")[0]
+
+
+@kernel
+def _stretches(kinds: U8, length_m: F32, driven: Driven) -> F64:
+    """Rows of the kind, the longest link and the length."""
+    found, count = np.empty((2 * len(driven) + 2, 3)), 0
+    for kind in range(len(LISTED)):
+        total = longest = 0.0
+        for at in range(len(driven) + 1):
+            if at < len(driven) and kinds[driven[at].link] >> kind & 1:
+                row = driven[at]
+                metres = (row.end - row.start) * (length_m[row.link] if len(length_m) else 1.0)
+                if metres > longest:
+                    longest, found[count, 1] = metres, row.link
+                total += metres
+            elif total > 0:
+                found[count, 0], found[count, 2] = kind, total
+                count, total, longest = count + 1, 0.0, 0.0
+    return found[:count]
 
 
 def rule_error(traffic: Traffic, trip: str, move: int, link: int) -> RuleError:

@@ -13,7 +13,7 @@ import orjson
 from tidepath.compiled.arrays import F64, I32, I64
 from tidepath.core.network import Network
 from tidepath.errors import InputError
-from tidepath.network.geometry import encode_polyline, nodes_along
+from tidepath.network.geometry import encode_polyline, line_through, list_nodes, shapes_of
 from tidepath.network.location import Location
 from tidepath.queries.directions.steps import Step, steps_of
 from tidepath.queries.routes.export import gpx_text
@@ -54,7 +54,7 @@ class Leg:
 
     @cached_property
     def node_ids(self) -> I64:
-        return self.network.roads.node_id[self.passed]
+        return self.network.roads.node_id.take(self.passed)
 
     @property
     def duration_s(self) -> float:
@@ -77,19 +77,18 @@ class Leg:
         """The nodes passed, as numbers in `Roads`."""
         if len(self.path.driven) == 0 and self.origin.node >= 0:
             return np.array([self.origin.node], np.int32)
-        return nodes_along(self.network.roads, self.path.driven)
+        return list_nodes(shapes_of(self.network.roads), self.path.driven)
 
     @cached_property
     def coordinates(self) -> F64:
         """Rows of (lon, lat), two at least; none if the network has no coordinates."""
         if self.origin.lonlat is None or self.destination.lonlat is None:
             return np.empty((0, 2))
-        passed = self.passed[int(self.origin.node >= 0) :]
-        passed = passed[:-1] if self.destination.node >= 0 else passed
-        line = np.empty((len(passed) + 2, 2))
-        line[0], line[-1] = self.origin.lonlat, self.destination.lonlat
-        self.network.roads.node_lonlat.take(passed, axis=0, out=line[1:-1], mode="clip")
-        return line
+        start, end = (
+            (self.origin.lonlat, self.origin.node),
+            (self.destination.lonlat, self.destination.node),
+        )
+        return line_through(shapes_of(self.network.roads), *start, self.passed, *end)
 
     @cached_property
     def waits(self) -> list[Wait]:
@@ -164,7 +163,8 @@ class Route:
     def coordinates(self) -> F64:
         """Rows of (lon, lat); none if the network has no coordinates."""
         first, *others = self.legs
-        return np.concatenate([first.coordinates, *(leg.coordinates[1:] for leg in others)])
+        later = [leg.coordinates[1:] for leg in others]
+        return np.concatenate([first.coordinates, *later]) if later else first.coordinates
 
     @property
     def steps(self) -> list[Step]:
@@ -216,8 +216,8 @@ class Route:
 
     def _node_ids(self) -> I64:
         first, *others = self.legs
-        later = (leg.node_ids[int(leg.origin.node >= 0) :] for leg in others)
-        return np.concatenate([first.node_ids, *later])
+        later = [leg.node_ids[int(leg.origin.node >= 0) :] for leg in others]
+        return np.concatenate([first.node_ids, *later]) if later else first.node_ids
 
     def _geometry(self, form: Geometry, arrays: bool) -> dict[str, Any] | str | None:
         if form not in _GEOMETRIES:

@@ -21,13 +21,13 @@ def is_cut_off(
         return False
     network = traffic.network
     ends = (origin, destination)
-    return _is_enclosed(
+    return is_enclosed(
         traffic.conditions, network.pinned.moves, network.plain.backward, space, ends, time
     )
 
 
 @loop
-def _is_enclosed(
+def is_enclosed(
     conditions: Conditions,
     moves: Moves,
     backward: Side,
