@@ -276,8 +276,8 @@ def test_a_damaged_or_newer_log_is_refused_by_name(live, rig, redis_client):
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]):
             with pytest.raises(FileError, match="traffic log"):
                 Entry(damaged)
-    redis_client.set(log.SNAPSHOT, whole[:8] + b"\x02" + whole[9:])
-    with pytest.raises(UnavailableError, match="format 2"):
+    redis_client.set(log.SNAPSHOT, whole[:8] + b"\x03" + whole[9:])
+    with pytest.raises(UnavailableError, match="format 3"):
         rig(live.router.network).updater.report(partial(read_feed, b"1,2,9"))
-    with pytest.raises(UnavailableError, match="format 2"):
+    with pytest.raises(UnavailableError, match="format 3"):
         rig(live.router.network).updater.loaded_state()

@@ -57,12 +57,11 @@ def list_arcs(dirty: Dirty, states: I32, out: I32) -> int:
     """Write those arcs of these states that have a changed leg, and return their number."""
     forward, backward, count = dirty.graph.forward, dirty.graph.backward, 0
     for state in states:
-        if dirty.states[state]:
-            for arc in forward.arc[forward.first[state] : forward.first[state + 1]]:
+        for arc in forward.arc[forward.first[state] : forward.first[state + 1]]:
+            count = _list(dirty, arc, out, count)
+        if state >= dirty.graph.core_size:
+            for arc in backward.arc[backward.first[state] : backward.first[state + 1]]:
                 count = _list(dirty, arc, out, count)
-            if state >= dirty.graph.core_size:
-                for arc in backward.arc[backward.first[state] : backward.first[state + 1]]:
-                    count = _list(dirty, arc, out, count)
     return count
 
 

@@ -27,6 +27,7 @@ from tidepath.network.time.trends import find_grid
 from tidepath.network.turns import Turns, free_turns
 from tidepath.progress import Progress, silent
 
+_LANDMARKS_WITH_METRICS = 8  # they then only tell how long a trip may be
 _PLAIN_LANDMARKS = 4  # for ALT and TDALT; each costs eight bytes a state
 
 
@@ -48,8 +49,10 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
     arranged = arrange(contract_by_cells(arcs, turns.state_count, limits, progress), nearby_order)
     tidy_up(len(link_floor_s))
     progress("Choosing landmarks")
-    landmarks = choose_landmarks(arranged.graph, limits.landmarks)
+    landmarks = choose_landmarks(arranged.graph, min(limits.landmarks, _LANDMARKS_WITH_METRICS))
     metrics = make_metrics(arranged.graph, arranged.core_arcs, typical.timeline, landmarks)
+    if metrics.weights.size == 0 and limits.landmarks > _LANDMARKS_WITH_METRICS:
+        landmarks = choose_landmarks(arranged.graph, limits.landmarks)
     progress("Storing shortcuts")
     number, (hierarchy, typical) = arranged.number, store_functions(arranged, arcs, grid)
     del arranged

@@ -1,9 +1,10 @@
 """Restores the shortcuts after links have changed: level by level, each level on all cores."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +25,8 @@ from tidepath.network.time.patches import PatchSet
 from tidepath.network.time.timetable import Timetable
 
 Repatch = Callable[[Batch, int], tuple[int, int]]
-Piece = tuple[I32, I32, F64]  # as `PatchSet.replace` takes them
 
-_CHUNK = 256  # functions in a piece of work; fewer than this are not worth another thread
+_CHUNK = 128  # links or states in a piece of work; fewer than this are not worth another thread
 _LINK_ROWS, _SHORTCUT_ROWS = 8, 128  # that a changed link usually brings, at most
 
 
@@ -38,74 +38,80 @@ def restore_core(
     Returns how many shortcuts were relinked, and the core's arcs that changed.
     """
     hierarchy, (moves, options, _) = network.hierarchy, network.pinned
-    dirty, relinked = pin(marking.new_dirty(network)), 0
-    listed = np.empty(len(dirty.arcs), np.int32)
-    core_arcs = listed[:0]
+    dirty, relinked, core_arcs = pin(marking.new_dirty(network)), 0, changed[:0]
+    scratch, inputs = _Scratch(len(dirty.arcs)), pin(inputs)
     links.reserve(_LINK_ROWS * len(changed))
     shortcuts.reserve(_SHORTCUT_ROWS * len(changed))
+
+    def restore_links(some: I32) -> _Outcome:
+        outcome = _repatch(partial(repatch_links, inputs), some, links, scratch)
+        marking.mark_links(dirty, outcome.moved)
+        return outcome
+
+    def restore_arcs(legs: ShortcutInputs, states: I32) -> _Outcome:
+        arcs = scratch.listed[: marking.list_arcs(dirty, states, scratch.listed)]
+        outcome = _repatch(partial(repatch_shortcuts, legs), arcs, shortcuts, scratch)
+        if states[0] >= hierarchy.graph.core_size:
+            marking.mark_arcs(dirty, outcome.moved)
+        return outcome
+
     with ThreadPoolExecutor(core_count(), "relink") as pool:
-        repatch = _Repatcher(pool)
-        marking.mark_links(dirty, repatch(partial(repatch_links, pin(inputs)), changed, links))
+        _in_parts(pool, restore_links, changed, links)
         below = Timetable(network.typical, links.patches), moves, options, hierarchy.graph.floor_s
-
-        def pinned_legs() -> ShortcutInputs:
-            return pin(ShortcutInputs(pin(Timetable(hierarchy.typical, shortcuts.patches)), *below))
-
-        legs = pinned_legs()
-        for states in network.states_by_level:
-            arcs = listed[: marking.list_arcs(dirty, states, listed)]
-            if len(arcs) == 0:
+        legs = None
+        for level in network.states_by_level:
+            if len(states := level[dirty.states[level]]) == 0:
                 continue
-            moved = repatch(partial(repatch_shortcuts, legs), arcs, shortcuts)
-            if legs.shortcuts.patches.rows is not shortcuts.patches.rows:
-                legs = pinned_legs()
-            relinked += len(arcs)
+            if legs is None or legs.shortcuts.patches.rows is not shortcuts.patches.rows:
+                table = pin(Timetable(hierarchy.typical, shortcuts.patches))
+                legs = pin(ShortcutInputs(table, *below))
+            outcomes = _in_parts(pool, partial(restore_arcs, legs), states, shortcuts)
+            relinked += sum(outcome.tried for outcome in outcomes)
             if states[0] < hierarchy.graph.core_size:
-                core_arcs = moved
-            else:
-                marking.mark_arcs(dirty, moved)
+                core_arcs = np.concatenate([outcome.moved for outcome in outcomes])
     links.finish()
     shortcuts.finish()
     return relinked, core_arcs
 
 
+class _Outcome(NamedTuple):
+    tried: int
+    moved: I32
+    left_over: list[tuple[I32, I32, F64]]  # for which the draft had no room
+
+
 class _Scratch(threading.local):
     """Each thread keeps its own, since fresh pages cost more than the work in them."""
 
-    def __init__(self) -> None:
+    def __init__(self, arc_count: int) -> None:
+        self.listed = np.empty(arc_count, np.int32)
         self.make_room(8192)
 
     def make_room(self, room: int) -> None:
         self.rows, self.lines = np.empty((4 * room, 2)), np.empty((5, room, 2))
 
 
-class _Repatcher:
-    def __init__(self, pool: ThreadPoolExecutor) -> None:
-        self._pool, self._own = pool, _Scratch()
+def _in_parts(
+    pool: ThreadPoolExecutor, work: Callable[[I32], _Outcome], items: I32, draft: PatchSet
+) -> list[_Outcome]:
+    size = max(_CHUNK, len(items) // (8 * core_count()))
+    parts = [items[start : start + size] for start in range(0, len(items), size)]
+    outcomes = list(pool.map(work, parts) if len(parts) > 1 else map(work, parts))
+    for outcome in outcomes:
+        for piece in outcome.left_over:
+            draft.replace(*piece)
+    return outcomes
 
-    def __call__(self, kernel: Repatch, functions: I32, draft: PatchSet) -> I32:
-        """Put the functions' new patches into the draft, and return those that changed."""
-        counts = np.empty(len(functions), np.int32)
-        size = max(_CHUNK, len(functions) // (16 * core_count()))
-        parts = [slice(start, start + size) for start in range(0, len(functions), size)]
 
-        def work(part: slice) -> list[Piece]:
-            pieces = self._run(kernel, functions[part], counts[part])
-            return [(*piece[:2], piece[2].copy()) for piece in pieces if not draft.fit_in(*piece)]
-
-        for left_over in list(self._pool.map(work, parts) if len(parts) > 1 else map(work, parts)):
-            for piece in left_over:
-                draft.replace(*piece)
-        return functions[counts != UNCHANGED]
-
-    def _run(self, kernel: Repatch, functions: I32, counts: I32) -> Iterator[Piece]:
-        """Run the kernel to the end, with more room whenever it is stuck."""
-        done, own = 0, self._own
-        while done < len(functions):
-            batch = Batch(functions, counts, own.rows, own.lines)
-            reached, used = kernel(batch, done)
-            if reached == done:
-                own.make_room(len(own.rows))
-            moved = done + np.flatnonzero(counts[done:reached] != UNCHANGED)
-            yield functions[moved], counts[moved], batch.rows[:used]
-            done = reached
+def _repatch(kernel: Repatch, functions: I32, draft: PatchSet, scratch: _Scratch) -> _Outcome:
+    """Put the functions' new patches into the draft, with more room whenever it is stuck."""
+    counts, done, left_over = np.empty(len(functions), np.int32), 0, []
+    while done < len(functions):
+        reached, used = kernel(Batch(functions, counts, scratch.rows, scratch.lines), done)
+        moved = done + np.flatnonzero(counts[done:reached] != UNCHANGED)
+        if not draft.fit_in(functions[moved], counts[moved], scratch.rows[:used]):
+            left_over.append((functions[moved], counts[moved], scratch.rows[:used].copy()))
+        if reached == done:
+            scratch.make_room(len(scratch.rows))
+        done = reached
+    return _Outcome(len(functions), functions[counts != UNCHANGED], left_over)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import F32, I32, U8
 
@@ -15,9 +16,13 @@ def _none() -> I32:
 class Guidance:
     """A column that the input does not give is empty. Texts are places in `Roads.names`."""
 
-    link_exits: I32 = field(default_factory=_none)  # "12; 12a"
-    link_destinations: I32 = field(default_factory=_none)  # "A5, A6: Basel, Mannheim"
-    link_turn_lanes: I32 = field(default_factory=_none)  # "left|through;right", from the left
+    link_exits: NDArray[np.integer] = field(default_factory=_none)  # "12; 12a"
+    link_destinations: NDArray[np.integer] = field(
+        default_factory=_none
+    )  # "A5, A6: Basel, Mannheim"
+    link_turn_lanes: NDArray[np.integer] = field(
+        default_factory=_none
+    )  # "left|through;right", from the left
     mini_roundabouts: I32 = field(default_factory=_none)  # nodes
 
     # Roads that a driver sees at a node but no car may use, by rising node.

@@ -26,11 +26,12 @@ LABEL = np.dtype(
     + [("stamp", np.int64), ("bound_s", np.float32), ("parent", np.int32)]
 )
 MARK = np.dtype(
-    [("distance_s", np.float64), ("stamp", np.int64), ("parent", np.int32), ("exits", np.int32)]
+    [(name, np.float64) for name in ("distance_s", "latest")]
+    + [("stamp", np.int64), ("parent", np.int32), ("exits", np.int32)]
 )
 EXIT = np.dtype([("arc", np.int32), ("next", np.int32)])
 COUNTERS = np.dtype(
-    [(name, np.float64) for name in ("weight", "best", "paced_best")]
+    [(name, np.float64) for name in ("weight", "best", "paced_best", "last_key")]
     + [("best_virtual_arc", np.int64)]
     + [
         (name, np.int64)

@@ -6,7 +6,7 @@ import pytest
 from tests.live import NOW
 from tests.reference import DAY, Model
 from tidepath.traffic.live.curves import BREAKPOINT
-from tidepath.traffic.live.refit import plans
+from tidepath.traffic.live.refit import new_job, plans
 from tidepath.traffic.live.runs import empty_runs
 
 HEADER = "from_node,to_node,travel_time_s,time,kind\n"
@@ -130,7 +130,8 @@ def test_the_fit_equals_numpy_where_no_constraint_binds(rig, flat):
     live.post(rows(*noisy))
     update = live.last_update()
     no_curve = empty_runs(BREAKPOINT, update.points.segments)
-    [plan] = plans(flat, update.points, no_curve, NOW, 0.05, np.empty((1, 2)))
+    job = new_job(flat, update.points, no_curve, NOW, 0.05, None)
+    [plan] = plans(flat, job, 0, np.empty((1, 2)))
     curve, samples = update.edits.breakpoints.rows, plan.samples
     assert {NOW + ahead for ahead, _, _ in noisy} <= set(samples.time_s)
     assert len(curve) < len(noisy) / 3

@@ -12,7 +12,7 @@ from tidepath.core.bounds.clock import Clock, least_by_slot, new_clock
 from tidepath.network.time.gaps import find_gaps, time_before
 from tidepath.network.time.timeline import Timeline
 
-MOST_METRICS = 16
+MOST_METRICS = 14
 
 _SLOT_S = 450
 _FEWEST_SLOTS, _MOST_SLOTS = 48, 2048

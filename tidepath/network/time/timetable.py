@@ -164,10 +164,8 @@ def typical_window(
     if room < 2:
         return NO_ROOM
     size, point = append(line, append(line, 0, start, 0.0), end, 0.0), 0
-    (_, piece_end, shift), per_second = (
-        piece_at(typical.timeline, start),
-        1 / typical.timeline.tick_s,
-    )
+    _, piece_end, shift = piece_at(typical.timeline, start)
+    per_second = 1 / typical.timeline.tick_s
     for place in range(first, last):
         term = _term(typical, place)
         points = typical.points[term[0] : term[1]]

@@ -14,7 +14,6 @@ from tidepath.compiled.jit import loop, step
 from tidepath.compiled.threads import on_all_cores
 from tidepath.functions import periodic
 from tidepath.functions.periodic import Points
-from tidepath.functions.polyline import NOISE_S
 from tidepath.functions.pool import Pool
 from tidepath.network.time.gaps import time_before
 from tidepath.network.time.timetable import Typical
@@ -26,6 +25,7 @@ _ON_THE_GRID = 0.02  # a time at which this share of them bend
 _SHORTEST_S = 600.0  # between two times of the grid
 _RAREST = 0.001  # of all time: a row for less, such as that before a change of the clock, is none
 _LEAST_COVER = 0.8  # of all time, for trends to be of use
+_STRAIGHT_S = 1e-3  # above the rounding of stored functions
 _STEEPEST_FALL = -0.9
 _CHUNK = 4096  # arcs in a piece of work
 
@@ -98,7 +98,7 @@ def _line(points: Points, tick_s: float, first: float, last: float) -> tuple[flo
         time = points[point].tick * tick_s
         if time >= last:
             break
-        is_straight &= abs(value + slope * (time - first) - points[point].value_s) <= 3 * NOISE_S
+        is_straight &= abs(value + slope * (time - first) - points[point].value_s) <= _STRAIGHT_S
     return (value, slope) if is_straight else (np.nan, np.nan)
 
 

@@ -72,10 +72,11 @@ def read_guidance(
     minis = [
         node for node, tags in extract.node_tags.items() if tags.get("highway") == "mini_roundabout"
     ]
+    exits, destinations, turn_lanes = (one.astype(np.min_scalar_type(one.max())) for one in columns)
     return Guidance(
-        link_exits=columns[0].copy(),
-        link_destinations=columns[1].copy(),
-        link_turn_lanes=columns[2].copy(),
+        link_exits=exits,
+        link_destinations=destinations,
+        link_turn_lanes=turn_lanes,
         mini_roundabouts=np.flatnonzero(np.isin(roads.node_id, minis)).astype(np.int32),
         closed_node=arms.node,
         closed_bearing=arms.bearing.astype(np.float32),

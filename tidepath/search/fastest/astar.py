@@ -25,6 +25,7 @@ from tidepath.core.landmarks import Landmarks
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
 from tidepath.search.costs import Costs, cross, expect, obey_rules
+from tidepath.search.detours import stored_label
 from tidepath.search.marks import expect_mark
 from tidepath.search.moments import (
     Moment,
@@ -46,6 +47,8 @@ from tidepath.search.window import FLOORS, Window, paced
 
 ENTRIES, ACCESSES = 0, 1  # rows of `Space.gates`
 GOAL, START = 0, 1  # rows of `Space.target_rows`
+
+_AT_ONCE = 1e11  # off a key, puts it before all others
 
 
 class Search(NamedTuple):
@@ -98,7 +101,8 @@ def aim(search: Search, bounds: Bounds, label: float) -> float:
             add_to_goal(space.potentials, bounds.metrics.chordal, state, beyond)
     spread_from_goal(space.potentials, bounds.metrics.chordal, bounds.lengths, bounds.rising)
     counters.weight = 1.0
-    soonest = counters.paced_best = paced(bounds.metrics.clock, window, counters.best)
+    soonest = paced(bounds.metrics.clock, window, counters.best)
+    counters.paced_best = counters.last_key = soonest
     for local_id in space.gates[ENTRIES, : counters.entries]:
         entry = space.labels[local_id]
         entry.paced, entry.bound_s = paced(bounds.metrics.clock, window, entry.time), -1
@@ -120,7 +124,7 @@ def enter_core(search: Search, bounds: Bounds, k: float) -> None:
         entry = space.labels[local_id]
         entry.bound_s = -1
         if local_id >= search.graph.core_size or counters.accesses > 0:
-            push(space.queue, local_id, entry.paced + bound_of(search, bounds, local_id))
+            push(space.queue, local_id, entry.paced + _rest_of_key(search, bounds, local_id))
 
 
 @step
@@ -255,9 +259,62 @@ def bound_of(search: Search, bounds: Bounds, local_id: int) -> float:
 
 
 @step
+def _descends_at_once(search: Search, bounds: Bounds) -> bool:
+    """Whether descents go before the core in the queue, which `_tighten` then cuts short."""
+    return bool(bounds.window.metric != FLOORS and search.space.counters[0].weight == 1)
+
+
+@step
+def _rest_of_key(search: Search, bounds: Bounds, local_id: int) -> float:
+    if local_id >= search.graph.core_size and _descends_at_once(search, bounds):
+        return -_AT_ONCE
+    return bound_of(search, bounds, local_id)
+
+
+@loop
+def _tighten(search: Search, bounds: Bounds) -> None:
+    """Lower the last key that is worth settling to that of a gate which would tie the best finish.
+
+    A descent's floors are far below its true times, and that gap is in every key of the core.
+    """
+    graph, space, costs = search.graph, search.space, search.costs
+    counters, marks, side = space.counters[0], space.marks, graph.backward
+    for local_id in range(graph.core_size, counters.local_count):
+        marks[local_id].latest = -np.inf
+    for state in space.gates[ACCESSES, : counters.accesses]:
+        marks[state].latest = -np.inf
+    for at in range(counters.exits):
+        if space.exits[at].arc < 0:
+            last = space.virtual_arcs[~space.exits[at].arc]
+            _raise_latest(search, last.state, counters.best - last.floor_s)
+    last_key = -np.inf
+    while space.mark_queue.size[0] > 0:
+        local_id = pop(space.mark_queue)
+        mark = marks[local_id]
+        if local_id < graph.core_size:
+            beyond_s = mark.distance_s * bounds.window.least_rate
+            key = paced(bounds.metrics.clock, bounds.window, mark.latest) + beyond_s
+            last_key = max(last_key, key)
+            continue
+        state = space.local_state[local_id]
+        for arc in side.arc[side.first[state] : side.first[state + 1]]:
+            turned = stored_label(costs.shortcuts, not costs.backward, arc, -mark.latest)
+            _raise_latest(search, side.far[arc], -turned)
+    counters.last_key = min(counters.last_key, last_key)
+
+
+@step
+def _raise_latest(search: Search, state: int, label: float) -> None:
+    local_id = local_id_of(search, state)
+    if label > search.space.marks[local_id].latest:
+        search.space.marks[local_id].latest = label
+        push(search.space.mark_queue, local_id, -label)
+
+
+@step
 def is_open(space: Space) -> bool:
     """Whether a queued state may still lead to a better finish."""
-    return bool(space.queue.size[0] > 0 and space.queue.key[0] < space.counters[0].paced_best)
+    return bool(space.queue.size[0] > 0 and space.queue.key[0] < space.counters[0].last_key)
 
 
 @step
@@ -272,7 +329,12 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
     graph, space = search.graph, search.space
     counters, side = space.counters[0], graph.forward
     moment = moment_at(search.costs.core, 0.0)
+    tightened_for = np.inf if _descends_at_once(search, bounds) else -np.inf
     while steps > 0 and is_open(space):
+        if counters.best < tightened_for and space.queue.item[0] < graph.core_size:
+            _tighten(search, bounds)
+            tightened_for = counters.best
+            continue
         local_id = pop(space.queue)
         if only_marked and not is_final_mark(space, local_id):
             continue
@@ -363,9 +425,8 @@ def relax(search: Search, bounds: Bounds, arc: int, time: float) -> None:
             < space.counters[0].paced_best
         ):
             reached = max(time, cross(search.costs, arc, time))
-            _improve(
-                space, far, reached, paced(bounds.metrics.clock, bounds.window, reached), arc, bound
-            )
+            paced_reached = paced(bounds.metrics.clock, bounds.window, reached)
+            _improve(space, far, reached, paced_reached, arc, _rest_of_key(search, bounds, far))
 
 
 @loop
@@ -373,6 +434,7 @@ def offer_finish(search: Search, bounds: Bounds, virtual_arc: int, time: float) 
     _offer_finish(search, virtual_arc, time)
     counters = search.space.counters[0]
     counters.paced_best = paced(bounds.metrics.clock, bounds.window, counters.best)
+    counters.last_key = min(counters.last_key, counters.paced_best)
 
 
 @step

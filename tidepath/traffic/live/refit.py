@@ -1,10 +1,12 @@
 """Refits the curves of many segments to their points, by least squares."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, offsets
+from tidepath.compiled.arrays import F64, I64, offsets
+from tidepath.compiled.threads import on_all_cores
 from tidepath.core.network import Network
 from tidepath.errors import LimitError
 from tidepath.functions.batch import Functions
@@ -13,7 +15,7 @@ from tidepath.traffic.live.curves import BREAKPOINT, Edits, as_functions
 from tidepath.traffic.live.forecast import Points
 from tidepath.traffic.live.observations import floors_s, link_shares
 from tidepath.traffic.live.outlook import outlooks
-from tidepath.traffic.live.runs import Runs, RunStore
+from tidepath.traffic.live.runs import Records, Runs, RunStore
 from tidepath.traffic.live.windows import SAMPLE_COLUMNS, Job, Plan, Scratch, plan_windows
 
 DEFAULT_THRESHOLD = 0.05
@@ -38,41 +40,38 @@ def refit(
     `earlier` has the points of all segments before these.
     """
     window = np.empty((len(points.segments), 2))
-    floors = floors_s(network.roads, points.segments)
-    counts, pieces = [np.empty(0, np.int64)], [np.empty(0, BREAKPOINT)]
-    done = total = 0
-    for plan in plans(network, points, curves, now, threshold, window, earlier):
-        fitted = fit_open(plan.grid, plan.samples, plan.weight, 0.0)
-        sizes = np.diff(fitted.first)
-        piece = np.empty(len(fitted.time_s), BREAKPOINT)
-        piece["time_s"] = fitted.time_s
-        piece["value_s"] = np.clip(
-            fitted.value_s, np.repeat(floors[done:][: len(sizes)], sizes), _MOST_VALUE_S
-        )
-        counts.append(sizes)
-        pieces.append(piece)
-        done, total = done + len(sizes), total + len(piece)
-        if total > MOST_BREAKPOINTS:
-            raise LimitError(f"the feed needs over {MOST_BREAKPOINTS:,} breakpoints; send less")
+    job = new_job(network, points, curves, now, threshold, earlier)
+
+    def fit(start: int) -> list[tuple[I64, Records]]:
+        fitted = []
+        for plan in plans(network, job, start, window):
+            lines = fit_open(plan.grid, plan.samples, plan.weight, 0.0)
+            sizes, piece = np.diff(lines.first), np.empty(len(lines.time_s), BREAKPOINT)
+            least = np.repeat(job.floor_s[start : start + len(sizes)], sizes)
+            piece["time_s"], piece["value_s"] = (
+                lines.time_s,
+                lines.value_s.clip(least, _MOST_VALUE_S),
+            )
+            fitted.append((sizes, piece))
+            start += len(sizes)
+        return fitted
+
+    counts, pieces, total = [np.empty(0, np.int64)], [np.empty(0, BREAKPOINT)], 0
+    with on_all_cores(fit, range(0, len(window), _SEGMENTS_AT_A_TIME)) as batches:
+        for sizes, piece in chain.from_iterable(batches):
+            counts.append(sizes)
+            pieces.append(piece)
+            if (total := total + len(piece)) > MOST_BREAKPOINTS:
+                raise LimitError(f"the feed needs over {MOST_BREAKPOINTS:,} breakpoints; send less")
     edited = ~np.isnan(window[:, 0])
     first = offsets(np.concatenate(counts)[edited])
     return Edits(Runs(points.segments[edited], first, np.concatenate(pieces)), window[edited])
 
 
-def plans(
-    network: Network,
-    points: Runs,
-    curves: Runs,
-    now: float,
-    threshold: float,
-    window: F64,
-    earlier: RunStore | None = None,
-) -> Iterator[Plan]:
-    """The least-squares problems, for one batch of segments after another. Fills `window`."""
-    job = _job(network, points, curves, now, threshold, earlier)
-    done, room = 0, 1024
-    while done < len(job.link):
-        end = min(len(job.link), done + _SEGMENTS_AT_A_TIME)
+def plans(network: Network, job: Job, start: int, window: F64) -> Iterator[Plan]:
+    """The least-squares problems of a batch of segments, some at a time. Fills `window`."""
+    done, end, room = start, min(len(job.link), start + _SEGMENTS_AT_A_TIME), 1024
+    while done < end:
         size = max(room, _SAMPLES_AT_A_TIME)
         grid, samples = (
             Functions(np.zeros(end - done + 1, np.int64), np.empty(size), np.empty(size))
@@ -95,7 +94,7 @@ def _first(functions: Functions, count: int) -> Functions:
     return Functions(functions.first[: count + 1], functions.time_s[:end], functions.value_s[:end])
 
 
-def _job(
+def new_job(
     network: Network,
     points: Runs,
     curves: Runs,

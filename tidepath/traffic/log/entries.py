@@ -5,8 +5,9 @@
     4 bytes   length of the header
     8 bytes   checksum of all that follows, seeded with that length
     header    JSON: the `Mark`, the incidents, and the arrays' lengths
-    arrays    those of `_ARRAYS`, in that order
+    arrays    those of `_ARRAYS`, in that order; in format 2, as one Zstandard frame
 
+Only a large entry has format 2, since Redis takes longer over its bytes than packing them does.
 Each segment comes with the ids of its two nodes, so that another build can read the entry too.
 """
 
@@ -14,14 +15,17 @@ import math
 import secrets
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 import xxhash
+import zstandard
 from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import F64, I32, I64, offsets
+from tidepath.compiled.threads import core_count
 from tidepath.core.network import Network
 from tidepath.errors import FileError
 from tidepath.network.chains import match_pairs
@@ -33,10 +37,12 @@ from tidepath.traffic.live.observations import POINT
 from tidepath.traffic.live.runs import Records, Runs, empty_runs
 from tidepath.traffic.live.updates import Update
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SOURCE = "the traffic log"
 
 _BUILDS_REMEMBERED = 8
+_PLAIN_VERSION, _MOST_PLAIN_BYTES = 1, 1 << 20
+_MOST_BYTES = 1 << 30  # unpacked; all the traffic that an updater takes is less
 _MAGIC = b"TIDELIVE"
 _PREFIX = struct.Struct("<8sIIQ")
 _KEY = np.dtype([("segment", "<i4"), ("rows", "<i4"), ("from_id", "<i8"), ("to_id", "<i8")])
@@ -106,14 +112,16 @@ def encode(mark: Mark, update: Update, roads: Roads) -> bytes:
         }
     )
     typed = zip(arrays, _ARRAYS.values(), strict=True)
-    parts: list[Any] = [
-        header,
-        *(np.ascontiguousarray(array, kind).view(np.uint8).data for array, kind in typed),
-    ]
+    parts: list[Any] = [np.ascontiguousarray(one, kind).view(np.uint8).data for one, kind in typed]
+    version = _PLAIN_VERSION
+    if (size := sum(map(len, parts))) > _MOST_PLAIN_BYTES:
+        packer = zstandard.ZstdCompressor(level=1, threads=core_count()).compressobj(size)
+        version, parts = FORMAT_VERSION, [*map(packer.compress, parts), packer.flush()]
+    parts.insert(0, header)
     digest = xxhash.xxh3_64(seed=len(header))
     for part in parts:
         digest.update(part)
-    return b"".join([_PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header), digest.intdigest()), *parts])
+    return b"".join([_PREFIX.pack(_MAGIC, version, len(header), digest.intdigest()), *parts])
 
 
 class Entry:
@@ -123,8 +131,8 @@ class Entry:
         if len(stored) < _PREFIX.size or not stored.startswith(_MAGIC):
             raise FileError(source, "an entry or the snapshot is missing, cut or not Tidepath's")
         _, version, length, checksum = _PREFIX.unpack_from(stored)
-        if version != FORMAT_VERSION:
-            cause = f"it has format {version}, and this Tidepath reads {FORMAT_VERSION}"
+        if not 1 <= version <= FORMAT_VERSION:
+            cause = f"it has format {version}, and this Tidepath reads 1 to {FORMAT_VERSION}"
             raise NewerFormatError(source, f"{cause}; upgrade Tidepath")
         body = memoryview(stored)[_PREFIX.size :]
         if xxhash.xxh3_64_intdigest(body, seed=length) != checksum:
@@ -133,9 +141,16 @@ class Entry:
         self.mark, self.size_bytes = Mark(**header["mark"]), len(stored)
         self._incidents: dict[str, Any] = header["incidents"]
         self._arrays: dict[str, NDArray[Any]] = {}
-        for (name, kind), count in zip(_ARRAYS.items(), header["lengths"], strict=True):
-            self._arrays[name] = np.frombuffer(body, kind, count, length)
-            length += count * kind.itemsize
+        body, at = (
+            body[length:] if version == _PLAIN_VERSION else _unpacked(body[length:], source),
+            0,
+        )
+        counts = list(zip(_ARRAYS.items(), header["lengths"], strict=True))
+        if sum(count * kind.itemsize for (_, kind), count in counts) != len(body):
+            raise FileError(source, "an entry or the snapshot is damaged (wrong length)")
+        for (name, kind), count in counts:
+            self._arrays[name] = np.frombuffer(body, kind, count, at)
+            at += count * kind.itemsize
 
     def update(self, network: Network, with_points: bool = True) -> Update:
         """In the network's own segments. What a new build no longer has is left out.
@@ -166,6 +181,13 @@ class Entry:
                 posted[name] = Posted(incident, fields["notice"] and Notice(**fields["notice"]))
             keys, seconds = keys[fields["segments"] :], seconds[fields["segments"] :]
         return posted
+
+
+def _unpacked(frame: memoryview, source: str) -> memoryview:
+    with suppress(zstandard.ZstdError):
+        if 0 <= zstandard.frame_content_size(frame) <= _MOST_BYTES:
+            return memoryview(zstandard.decompress(frame))
+    raise FileError(source, "an entry or the snapshot is damaged, or too large to unpack")
 
 
 def _describe(posted: Posted) -> dict[str, Any]:
