@@ -98,10 +98,11 @@ def store_functions(arranged: Arranged, plain: PlainArcs, grid: F64) -> tuple[Hi
     """The hierarchy, and the links' functions among its points. Empties the points of both."""
     graph, options, level, _, own, terms = arranged
     core, timeline = arranged.core_arcs, plain.links.timeline
-    trends, has_trend = fit_trends(plain.links, grid, core)
+    trends = fit_trends(plain.links, grid, core)
     index = _index(core, timeline, wanted=len(trends.grid) == 0)
-    most_terms = np.minimum(MOST_TERMS, core.size // POINTS_PER_TERM)
-    core.size[has_trend & (terms[: len(has_trend)] <= most_terms)] = 0
+    if len(trends.grid) > 0:
+        most_terms = np.minimum(MOST_TERMS, core.size // POINTS_PER_TERM)
+        core.size[terms[: len(core.size)] <= most_terms] = 0
     arcs = np.flatnonzero(own.size == 0).astype(np.int32)
     lower = np.minimum(level[graph.backward.far[arcs]], level[graph.forward.far[arcs]])
     arcs = arcs[np.argsort(lower, kind="stable")]

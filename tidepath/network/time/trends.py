@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, Bools, indices
+from tidepath.compiled.arrays import F32, F64, indices
 from tidepath.compiled.jit import loop, step
 from tidepath.compiled.threads import on_all_cores
 from tidepath.functions import periodic
@@ -57,8 +57,8 @@ def find_grid(links: Typical) -> F64:
     return np.column_stack([times[:-1], times[1:]])[kept]
 
 
-def fit_trends(links: Typical, grid: F64, arcs: Pool) -> tuple[Trends, Bools]:
-    """The arcs' trends, and which arcs they mostly answer for. None if those are few."""
+def fit_trends(links: Typical, grid: F64, arcs: Pool) -> Trends:
+    """None unless they answer for most of the time."""
     lines = np.empty((len(grid), len(arcs.size), 2), np.float32)
     trends, cover = Trends(grid, lines), np.zeros(len(arcs.size))
     use = np.diff(time_before(links.timeline, grid.ravel()))[::2] / np.diff(grid).ravel()
@@ -69,9 +69,7 @@ def fit_trends(links: Typical, grid: F64, arcs: Pool) -> tuple[Trends, Bools]:
 
     with on_all_cores(fit, indices(cover)[::_CHUNK].tolist()) as fitted:
         list(fitted)
-    if len(cover) == 0 or cover.mean() < _LEAST_COVER:
-        return no_trends(), np.zeros(len(cover), np.bool_)
-    return trends, cover >= _LEAST_COVER
+    return trends if len(cover) > 0 and cover.mean() >= _LEAST_COVER else no_trends()
 
 
 @loop
