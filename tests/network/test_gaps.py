@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.reference import DAY, Model
+from tidepath.network.time import trends
 from tidepath.network.time.calendar import Calendar
 from tidepath.network.time.gaps import bridge, find_gaps
 from tidepath.network.time.timeline import periodic_timeline
@@ -31,7 +32,8 @@ def test_one_profile_for_ever_has_no_gaps():
     assert len(find_gaps(periodic_timeline(DAY))) == 0
 
 
-def test_a_shortcut_keeps_two_points_at_a_gap_however_many_links_it_has():
+def test_a_shortcut_keeps_two_points_at_a_gap_however_many_links_it_has(monkeypatch):
+    monkeypatch.setattr(trends, "_LEAST_COVER", 2)  # or it would be stored as a series
     rng, nodes = random.Random(0), 60
     ring = [
         (node, (node + 1) % nodes, [[(0, rng.uniform(5, 9))] for _ in range(4)])

@@ -63,4 +63,4 @@ def test_the_window_of_a_series_crosses_a_change_of_day_type_and_keeps_to_its_ro
 def test_the_shortcuts_of_a_ring_do_not_repeat_its_points_at_each_level():
     network = one_way_ring(0).router().network
     first = network.typical.first
-    assert network.hierarchy.typical.first[-1] < 2 * (first[-1] - first[0])
+    assert np.ptp(network.hierarchy.typical.first) < 2 * (first[-1] - first[0])

@@ -22,6 +22,7 @@ from tests.live import NOW
 from tests.released.interface import RECORD, breaks, describe
 from tidepath.core.storage import FILE_NAME, FORMAT_VERSION
 from tidepath.gazetteer import store as gazetteer
+from tidepath.traffic.log import entries
 from tidepath.traffic.log import store as log
 
 HERE = Path(__file__).parent
@@ -81,6 +82,19 @@ def test_stored_rules_and_regions_of_format_1_hold(tmp_path):
     assert router.route(1, 4, depart_at=morning, algorithm="regions").guarantee.holds
 
 
+def test_stored_trends_shapes_and_metrics_of_format_4_hold(tmp_path):
+    """A grid of 6 by 6 nodes. Its links take 60 s or, going back, 90 s; and twice that from 08:00
+    to 12:00 UTC."""
+    router = stored_router(tmp_path, "4-trends")
+    for algorithm in ("tdcalt", "alt"):
+        for hour, factor in ((3, 1), (9, 2)):
+            asked = {"arrive_by": 86_400 + 3600 * hour, "algorithm": algorithm}
+            durations_s = [router.route(*ends, **asked).duration_s for ends in ((0, 35), (35, 0))]
+            assert durations_s == pytest.approx([600 * factor, 900 * factor], abs=0.01)
+    matrix = router.matrix([0, 35], depart_at=86_400 + 9 * 3600)
+    assert matrix.durations_s.ravel() == pytest.approx([0, 1200, 1800, 0], abs=0.01)
+
+
 def test_profiles_of_format_1_build(cli, tmp_path):
     cli("build", HERE / "town.osm", "--profiles", HERE / "profiles-1.csv", "--out", tmp_path)
     check_the_town(tidepath.load(tmp_path))
@@ -102,8 +116,9 @@ def test_an_archive_of_format_1_is_fitted(cli, tmp_path):
     assert tidepath.load(tmp_path).link(1, 2).travel_time_s == pytest.approx(40)
 
 
-def test_a_traffic_log_of_format_1_opens_and_goes_on(tmp_path, rig, redis_client):
-    stored = json.loads((HERE / "traffic-log-1.json").read_text())
+@pytest.mark.parametrize("version", range(1, entries.FORMAT_VERSION + 1))
+def test_a_traffic_log_of_each_format_opens_and_goes_on(version, tmp_path, rig, redis_client):
+    stored = json.loads((HERE / f"traffic-log-{version}.json").read_text())
     redis_client.hset(log.HEAD, mapping=stored["head"])
     redis_client.set(log.SNAPSHOT, b64decode(stored["snapshot"]))
     for name, entry in stored["entries"].items():

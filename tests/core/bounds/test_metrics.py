@@ -37,15 +37,20 @@ MOMENTS = [
 RUSH = [(0, 0.3), (3, 0), (5, 0), (8, 1), (11, 0.4), (18, 1), (22, 0.4)]
 
 
-def city(seed, calendar=BERLIN):
-    """A grid whose roads are all slow in the same hours, each by its own amount."""
+def city(seed, calendar=BERLIN, jitter_s=0):
+    """A grid whose roads are all slow in the same hours, each by its own amount.
+
+    Its core has trends unless `jitter_s` moves the roads' breakpoints off the full hours.
+    """
     rng, links = random.Random(seed), []
     for node in range(SIDE * SIDE):
         for other in [node + 1] * (node % SIDE < SIDE - 1) + [node + SIDE]:
             for ends in [(node, other), (other, node)] * (other < SIDE * SIDE):
                 night_s, peak = rng.uniform(60, 240), rng.uniform(0.5, 1.5)
+                late_s = rng.uniform(0, jitter_s) if jitter_s else 0
+                rush = [(3600 * hour + late_s * (hour > 0), share) for hour, share in RUSH]
                 days = [
-                    [(3600 * hour, night_s * (1 + busy * peak * share)) for hour, share in RUSH]
+                    [(time, night_s * (1 + busy * peak * share)) for time, share in rush]
                     for busy in (1, 1, 0.5, 0.2)
                 ]
                 for day in days:
@@ -125,8 +130,9 @@ def test_potentials_are_the_distances_in_their_metric(seed):
 
 
 @pytest.mark.parametrize("now", MOMENTS[:2])
-def test_routes_equal_a_plain_dijkstra_under_live_traffic(now):
-    rng, model = random.Random(now), city(now)
+@pytest.mark.parametrize("jitter_s", [0, 900])
+def test_routes_equal_a_plain_dijkstra_under_live_traffic(now, jitter_s):
+    rng, model = random.Random(now), city(now, jitter_s=jitter_s)
     router = model.router(Limits(hops=3))
     for _ in range(4):
         for _ in range(8):
@@ -138,8 +144,9 @@ def test_routes_equal_a_plain_dijkstra_under_live_traffic(now):
 
 @pytest.mark.parametrize("now", MOMENTS)
 @pytest.mark.parametrize("when", ["depart_at", "arrive_by"])
-def test_routes_and_matrices_equal_dijkstra_across_seams(now, when):
-    rng, model = random.Random(now), city(now)
+@pytest.mark.parametrize("jitter_s", [0, 900])
+def test_routes_and_matrices_equal_dijkstra_across_seams(now, when, jitter_s):
+    rng, model = random.Random(now), city(now, jitter_s=jitter_s)
     router = model.router(Limits(hops=3))
     for _ in range(3):
         places, time = rng.sample(range(model.node_count), 10), {when: now + rng.randint(0, 3000)}
