@@ -50,7 +50,9 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
     tidy_up(len(link_floor_s))
     progress("Choosing landmarks")
     landmarks = choose_landmarks(arranged.graph, min(limits.landmarks, _LANDMARKS_WITH_METRICS))
-    metrics = make_metrics(arranged.graph, arranged.core_arcs, typical.timeline, landmarks)
+    metrics = make_metrics(
+        arranged.graph, arranged.core_arcs, typical.timeline, landmarks, progress
+    )
     if metrics.weights.size == 0 and limits.landmarks > _LANDMARKS_WITH_METRICS:
         landmarks = choose_landmarks(arranged.graph, limits.landmarks)
     progress("Storing shortcuts")

@@ -22,7 +22,7 @@ _ROUNDING_S = 0.01  # at the ends of a patch
 class CoreArcs(NamedTuple):
     shortcuts: Timetable
     trends: Trends
-    index: PointIndex
+    point_index: PointIndex
     backward: bool
 
 
@@ -46,9 +46,9 @@ def moment_at(core: CoreArcs, label: float) -> Moment:
     row, slot, start, end = row_at(core.trends, time + shift), -1, time, time
     if row >= 0:
         start, end = core.trends.grid[row, 0] - shift, core.trends.grid[row, 1] - shift
-    elif len(core.index.before) > 0:
-        slot_s = timeline.tick_s / core.index.slots_per_tick
-        slot = min(int((time + shift) / slot_s), len(core.index.before) - 1)
+    elif len(core.point_index.before) > 0:
+        slot_s = timeline.tick_s / core.point_index.slots_per_tick
+        slot = min(int((time + shift) / slot_s), len(core.point_index.before) - 1)
         start, end = slot * slot_s - shift, (slot + 1) * slot_s - shift
     since, until = max(first, start), min(last, end)
     low, high = (-until, -since) if core.backward else (since, until)
@@ -80,7 +80,7 @@ def expect_core_arc(core: CoreArcs, moment: Moment, arc: int) -> None:
     typical = core.shortcuts.typical
     expect_patch(core.shortcuts.patches, arc)
     if moment.slot >= 0:
-        prefetch(typical.points, typical.first[arc] + core.index.before[moment.slot, arc])
+        prefetch(typical.points, typical.first[arc] + core.point_index.before[moment.slot, arc])
     else:
         expect_trends(core, moment, arc)
 
@@ -93,7 +93,7 @@ def cross_core_arc(core: CoreArcs, moment: Moment, arc: int, label: float) -> fl
     if moment.slot < 0:
         reached = label_by_trend(core, moment, arc, label)
         return _cross_whole(core, arc, label) if np.isnan(reached) else reached
-    typical, near = core.shortcuts.typical, core.index.before[moment.slot, arc]
+    typical, near = core.shortcuts.typical, core.point_index.before[moment.slot, arc]
     points = typical.points[typical.first[arc] : typical.first[arc + 1]]
     tick_s, shift = typical.timeline.tick_s, moment.shift
     if not core.backward:

@@ -53,7 +53,7 @@ def _windows(timeline: Timeline, clock: Clock, longest_s: float) -> tuple[Bools,
     Slow hours count for more, since more is driven in them.
     """
     count, slots = len(clock.rate), indices(clock.rate)
-    use = np.diff(time_before(timeline, clock.slot_s * np.arange(count + 1))) / clock.rate**2
+    use = np.diff(time_before(timeline, clock.slot_s * np.arange(count + 1.0))) / clock.rate**2
     ends = np.append(find_gaps(timeline)[:, 0] // clock.slot_s + 1, 3 * count)
     rows, shares = [], []
     for part, share in _TRIPS:

@@ -1,12 +1,11 @@
 """Makes a network's metrics: weighs the core's arcs, and customizes the hierarchy for each."""
 
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from tidepath.compiled.arrays import F32, F64, I32, Bools, indices
 from tidepath.compiled.jit import loop
-from tidepath.compiled.threads import core_count
+from tidepath.compiled.threads import on_all_cores
 from tidepath.core.bounds.choosing import choose_metrics, paced_clock
 from tidepath.core.bounds.chordal import FAR, shorten
 from tidepath.core.bounds.clock import least_by_slot
@@ -17,13 +16,16 @@ from tidepath.core.landmarks import Landmarks, longest_trip_s, sample_arcs
 from tidepath.functions import periodic
 from tidepath.functions.pool import Pool
 from tidepath.network.time.timeline import Timeline
+from tidepath.progress import Progress
 
 _SMALL_CORE, _NEAR_FLOORS = 10_000, 1.15
 _MARGIN_S = 0.01  # keeps the rounding of stored functions from making a weight too high
 _CHUNK = 4096  # arcs in a piece of work
 
 
-def make_metrics(graph: Graph, core: Pool, timeline: Timeline, landmarks: Landmarks) -> Metrics:
+def make_metrics(
+    graph: Graph, core: Pool, timeline: Timeline, landmarks: Landmarks, progress: Progress
+) -> Metrics:
     """`core` has the functions of the core's arcs."""
     arcs = indices(core.size)
     if len(arcs) == 0:
@@ -59,9 +61,11 @@ def make_metrics(graph: Graph, core: Pool, timeline: Timeline, landmarks: Landma
     def customize(metric: int) -> None:
         shorten(chordal, metrics.lengths[metric], arcs, metrics.weights[metric])
 
-    with ThreadPoolExecutor(core_count()) as pool:
-        list(pool.map(weigh, range(0, len(arcs), _CHUNK)))
-        list(pool.map(customize, range(len(slots))))
+    with on_all_cores(weigh, range(0, len(arcs), _CHUNK)) as chunks:
+        for done, _ in enumerate(chunks):
+            progress("Weighing the core", done * _CHUNK, len(arcs))
+    with on_all_cores(customize, range(len(slots))) as customized:
+        list(customized)
     return metrics
 
 

@@ -93,7 +93,7 @@ def uses_of(roads: Roads, path: Path) -> list[Use]:
 def _listed_kinds(roads: Roads) -> U8:
     """Per link, a bit for each of `LISTED`."""
     masks = [is_of_kind(roads, kind, slice(None)) for kind in LISTED]
-    return np.packbits(masks, axis=0, bitorder="little")[0]
+    return np.packbits(masks, axis=0, bitorder="little").ravel()
 
 
 @kernel

@@ -40,7 +40,7 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
         lack = "none of the nodes of its roads" if extract.way_rule else "no road that cars may use"
         raise FileError(path, f"the map holds {lack}")
 
-    progress("Finding junctions and turns")
+    progress("Finding junctions")
     streets = build_streets(extract, settings, report)
     roads = streets.roads
     if not roads.link_count:
@@ -48,7 +48,8 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
     tidy_up(roads.link_count)
     timezone = _timezone(roads)
     roads = _with_sides(roads, extract, settings.drives_on_left(timezone))
-    turns = build_turns(replace(streets, roads=roads), extract.restrictions, settings, report)
+    streets = replace(streets, roads=roads)
+    turns = build_turns(streets, extract.restrictions, settings, report, progress)
 
     restricted = roads.link_flags & LinkFlag.RESTRICTED != 0
     report["ways_used"] = len(np.unique(roads.link_way_id))

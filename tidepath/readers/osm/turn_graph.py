@@ -2,10 +2,12 @@
 
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 from tidepath.compiled.arrays import group_by
 from tidepath.network.connectivity import strong_parts
 from tidepath.network.turns import Turns
+from tidepath.progress import Progress, silent
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.dodges import find_dodges
 from tidepath.readers.osm.extract import Relation
@@ -31,7 +33,10 @@ def build_turns(
     restrictions: Iterable[Relation],
     config: Config,
     report: Counter[str],
+    progress: Progress = silent,
 ) -> Turns:
+    done = partial(progress, "Finding turns", total=10)  # rough tenths of the work
+    done(0)
     possible = possible_moves(streets.roads)
     bans = find_bans(restrictions, streets, possible, config, report)
     pairs = {path for path in bans.paths if len(path) == 2}
@@ -49,8 +54,10 @@ def build_turns(
         turns = turns_avoiding(banned, moves, delay_s, ruled, move_rule, streets.rules)
         return with_trip_ends(streets, turns)
 
+    done(3)
     dodges = find_dodges(bans.paths, streets, moves)
     turns = turns_without(dodges)
+    done(6)
     tempted = {dodge[0] for dodge in dodges}
     cut = _unconnected(turns, {(path[0], path[-1]) for path in bans.paths if path[0] in tempted})
     fewer = find_dodges(bans.paths, streets, moves, excused={source for source, _ in cut})

@@ -6,7 +6,7 @@ the top down with no queue, as in Delling, Goldberg and Werneck, "Faster Batched
 Road Networks". On the plain graph, which is all core, that is Dijkstra alone.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -245,10 +245,8 @@ def _list_offers(search: OneToMany, tree: Tree, window: Window, states: I32) -> 
             moment = moment_at(core, label)
         tree.is_piled[state], steps = False, steps + end - start
         for at in range(unsigned(start), unsigned(end)):
-            arc, offer = (
-                unsigned(side.arc[at]) if core.backward else at,
-                tree.offers[unsigned(count)],
-            )
+            arc: Any = unsigned(side.arc[at]) if core.backward else at
+            offer = tree.offers[unsigned(count)]
             is_live = is_patched(patches, arc)
             soonest = np.nan if is_live else label_by_trend(core, moment, arc, label)
             offer.arc, offer.label, offer.reached = arc, label, soonest
@@ -288,7 +286,7 @@ def _take_offers(search: OneToMany, tree: Tree, count: int, piled: int) -> tuple
         far = unsigned(far_of[unsigned(offer.arc)])
         reached = obey_rules(costs, offer.arc, offer.label, offer.reached, labels[far])
         if reached < labels[far]:
-            _set_label(tree, far, max(offer.label, reached), offer.arc)
+            _set_label(tree, far_of[offer.arc], max(offer.label, reached), offer.arc)
             tree.pile[unsigned(piled)] = far
             piled += not tree.is_piled[far]
             tree.is_piled[far], soonest = True, min(soonest, labels[far])
