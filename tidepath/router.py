@@ -474,8 +474,7 @@ class Router:
         from tidepath.planning.trip import Trip
 
         traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
-        trip = Trip(traffic, self.spaces, *self._ends(origin, destination, radius_m))
-        return trip.calling_at([])
+        return Trip(traffic, self.spaces, *self._ends(origin, destination, radius_m))
 
     def _ends(
         self, origin: Place, destination: Place, radius_m: float

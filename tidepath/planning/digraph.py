@@ -6,10 +6,12 @@ import numpy as np
 
 from tidepath.compiled.arrays import F64, I32, Bools
 from tidepath.compiled.heap import Heap, clear, new_heap, pop, push
-from tidepath.compiled.jit import loop
-from tidepath.core.graph import Side, side
+from tidepath.compiled.jit import loop, prefetch
+from tidepath.core.graph import Side
+from tidepath.search.subgraph import SOURCE as SOURCE
+from tidepath.search.subgraph import TARGET as TARGET
+from tidepath.search.subgraph import both_sides
 
-SOURCE, TARGET = 0, 1
 NONE = -1
 
 
@@ -38,17 +40,18 @@ class Tree(NamedTuple):
 
 def digraph(tail: I32, head: I32) -> Digraph:
     """Nodes keep their order, and are numbered anew without gaps."""
-    used = np.zeros(max(tail.max(initial=TARGET), head.max(initial=TARGET)) + 1, np.bool_)
-    used[tail] = used[head] = used[[SOURCE, TARGET]] = True
-    number = np.cumsum(used, dtype=np.int32) - np.int32(1)
-    tail, head, count = number[tail], number[head], int(number[-1]) + 1
-    return Digraph(side(tail, head, count), side(head, tail, count))
+    return Digraph(*both_sides(tail, head)[:2])
 
 
 def new_tree(node_count: int) -> Tree:
     return Tree(
         np.full(node_count, np.inf), np.full(node_count, NONE, np.int32), new_heap(node_count)
     )
+
+
+def frontier(tree: Tree) -> float:
+    """The least key that is still queued."""
+    return float(tree.queue.key[0]) if tree.queue.size[0] else np.inf
 
 
 def shortest_tree(way: Side, weight: F64, root: int) -> Tree:
@@ -124,3 +127,23 @@ def grow(way: Side, weight: F64, guide: F64, limit: float, goal: int, tree: Tree
                     distance[far], tree.arc[far] = length, arc
                     push(queue, far, length + guide[far])
     return limited
+
+
+@loop
+def settle(
+    way: Side, weight: F64, guide: F64, most_guide: float, limit: float, steps: int, tree: Tree
+) -> bool:
+    """A* that can go on later, with a higher `limit` too. Returns whether it ran out of steps."""
+    distance, queue = tree.distance, tree.queue
+    for _ in range(steps):
+        if queue.size[0] == 0 or queue.key[0] > limit:
+            return False
+        node = pop(queue)
+        prefetch(way.arc, way.first[queue.item[0]])
+        for arc in way.arc[way.first[node] : way.first[node + 1]]:
+            far, length = way.far[arc], distance[node] + weight[arc]
+            if length < distance[far] and min(guide[far], most_guide) < np.inf:
+                prefetch(way.first, far)
+                distance[far], tree.arc[far] = length, arc
+                push(queue, far, length + min(guide[far], most_guide))
+    return True

@@ -27,12 +27,13 @@ class Prices:
         cost = self.per_s * np.where(finite, seconds, 0) + self.of_distance(rows)
         return np.where(finite, cost, np.inf)
 
-    def of_moves(self, network: Network, link_s: F64 | None = None) -> F64:
-        """The least that each move can cost, if no link beats these times or else its floor."""
-        least_s = network.plain.floor_s.astype(np.float64)
-        if link_s is not None and self.per_s:
-            least_s = link_s[network.moves.link] + network.moves.delay_s
-        return np.asarray(self.per_s * least_s + self.of_link[network.moves.link])
+    def of_moves(self, network: Network, link_s: F64) -> F64:
+        """What each move costs, if the links take these times."""
+        if not self.per_s:
+            return np.asarray(self.of_link[network.moves.link])
+        cost = (self.per_s * link_s + self.of_link)[network.moves.link]
+        cost += np.float64(self.per_s) * network.moves.delay_s
+        return np.asarray(cost)
 
 
 def prices(network: Network, cost_per_s: float = 1.0, cost_per_km: float = 0.0) -> Prices:

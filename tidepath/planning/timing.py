@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.compiled.arrays import F64, I32
+from tidepath.compiled.arrays import F64
 from tidepath.compiled.heap import pop, push
-from tidepath.compiled.jit import loop
+from tidepath.compiled.jit import loop, step
 from tidepath.core.graph import Side
 from tidepath.network.time.conditions import Conditions, incidents_on, is_live
 from tidepath.network.time.driving import drive_and_wait, is_ruled
 from tidepath.network.time.timetable import NO_ROOM, Timetable, typical_time, window
 from tidepath.planning.digraph import SOURCE, Digraph, Tree, new_tree, plant
-from tidepath.rules.binding import ruling
+from tidepath.rules.binding import NO_MOVE, ruling
+from tidepath.search.path import DRIVEN
 
 Rows = NDArray[np.void]  # of `DRIVEN`
 
@@ -33,20 +34,19 @@ def no_windows(node_count: int) -> Windows:
 
 
 def time_ranges(
-    conditions: Conditions, links: Timetable, rows: Rows, piece: I32, span: tuple[float, float]
+    conditions: Conditions, links: Timetable, rows: Rows | None, span: tuple[float, float]
 ) -> tuple[F64, F64]:
-    """The least and the most that each row takes if entered in the span, without its delay."""
-    gates = conditions.binding.move_rule  # a turn with a rule has times of its own
-    if len(gates) and np.any(rows["move"] >= 0):
-        gate = np.where(rows["move"] >= 0, gates[rows["move"]], 0).astype(np.int64)
-        piece = np.unique(gate << 32 | piece, return_inverse=True)[1].astype(np.int32)
-    one_of_each = np.zeros(piece.max(initial=-1) + 1, np.int64)
-    one_of_each[piece] = np.arange(len(piece))
-    rows = rows.take(one_of_each)
-    ranges, room = np.empty((2, len(rows))), 512
-    while not _fill_ranges(conditions, links, rows, span, np.empty((room, 2)), ranges):
+    """The least and the most that each row takes if entered in the span, without its delay.
+
+    With no rows, the same for each whole link, without the rules of the turns onto it.
+    """
+    count = len(conditions.first_segment) - 1 if rows is None else len(rows)
+    ranges, room, done = np.empty((2, count)), 512, 0
+    given = np.empty(0, DRIVEN) if rows is None else rows
+    while done < count:
+        done = _fill_ranges(conditions, links, given, span, np.empty((room, 2)), ranges, done)
         room *= 8
-    return ranges[0][piece], ranges[1][piece]
+    return ranges[0], ranges[1]
 
 
 def earliest_arrivals(
@@ -92,36 +92,47 @@ def _fill_ranges(
     span: tuple[float, float],
     line: F64,
     out: F64,
-) -> bool:
-    """False if `line` is too short. Extremes lie at breakpoints, and at incidents and rules."""
-    for at in range(len(rows)):
-        row = rows[at]
-        count = window(links, row.link, span[0], span[1], line, 0)
-        if count == NO_ROOM:
-            return False
-        first, end = conditions.first_segment[row.link], conditions.first_segment[row.link + 1]
-        for incident in incidents_on(conditions, first, end):
-            if count + 3 > len(line):
-                return False
-            line[count, 0] = conditions.incidents[incident].start_s - _JUST_BEFORE_S
-            line[count + 1, 0] = conditions.incidents[incident].start_s
-            line[count + 2, 0] = conditions.incidents[incident].end_s
-            count += 3
-        ruled = is_ruled(conditions, row.move, row.link)
-        change = span[0] if ruled else np.inf
-        while change <= span[1]:
-            if count + 2 > len(line):
-                return False
-            line[count, 0], line[count + 1, 0] = change - _JUST_BEFORE_S, change
-            count += 2
-            change = ruling(conditions.binding, row.move, row.link, change)[3]
-        least, most, live = np.inf, 0.0, ruled or is_live(conditions, row.link)
-        for point in range(count):
-            seconds = (row.end - row.start) * line[point, 1]
-            if live:
+    first: int,
+) -> int:
+    """Returns how far it came before `line` was too short."""
+    for at in range(first, out.shape[1]):
+        move, link, start, end = NO_MOVE, at, 0.0, 1.0
+        if len(rows) > 0:
+            move, link, start, end = rows[at].move, rows[at].link, rows[at].start, rows[at].end
+        count = window(links, link, span[0], span[1], line, 0)
+        knots = _add_changes(conditions, move, link, span, line, count)
+        if knots == NO_ROOM:
+            return at
+        is_plain = knots == count and (end - start == 1 or not is_live(conditions, link))
+        least, most = np.inf, 0.0
+        for point in range(knots):
+            seconds = (end - start) * line[point, 1]
+            if not is_plain:
                 time = min(max(line[point, 0], span[0]), span[1])
-                driven = drive_and_wait(conditions, row.move, row.link, time, row.start, row.end)
-                seconds = driven[0] - time
+                seconds = drive_and_wait(conditions, move, link, time, start, end)[0] - time
             least, most = min(least, seconds), max(most, seconds)
         out[0, at], out[1, at] = least, most
-    return True
+    return int(out.shape[1])
+
+
+@step
+def _add_changes(
+    conditions: Conditions, move: int, link: int, span: tuple[float, float], line: F64, count: int
+) -> int:
+    """Extremes lie at breakpoints, and at the times of incidents and rules, which this adds."""
+    first, end = conditions.first_segment[link], conditions.first_segment[link + 1]
+    for incident in incidents_on(conditions, first, end):
+        if count == NO_ROOM or count + 3 > len(line):
+            return NO_ROOM
+        line[count, 0] = conditions.incidents[incident].start_s - _JUST_BEFORE_S
+        line[count + 1, 0] = conditions.incidents[incident].start_s
+        line[count + 2, 0] = conditions.incidents[incident].end_s
+        count += 3
+    change = span[0] if is_ruled(conditions, move, link) else np.inf
+    while change <= span[1]:
+        if count == NO_ROOM or count + 2 > len(line):
+            return NO_ROOM
+        line[count, 0], line[count + 1, 0] = change - _JUST_BEFORE_S, change
+        count += 2
+        change = ruling(conditions.binding, move, link, change)[3]
+    return count

@@ -1,19 +1,19 @@
 """`Trip`: the two ends and the version of traffic that every planner starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from time import time as now
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, indices
+from tidepath.compiled.arrays import F64, I32
 from tidepath.core.live import Traffic
 from tidepath.core.network import Network
 from tidepath.errors import InputError, LimitError
 from tidepath.functions.batch import DAY_S
 from tidepath.network.location import Location
-from tidepath.planning.corridor import Corridor, cut_corridor, shares, whole_links
+from tidepath.planning.corridor import shares
+from tidepath.planning.reach import Reach
 from tidepath.planning.timing import time_ranges
 from tidepath.queries.departures import find_departures
 from tidepath.queries.routes.route import Leg, Route
@@ -40,14 +40,14 @@ class Trip:
     def network(self) -> Network:
         return self.traffic.network
 
-    def calling_at(self, stops: Sequence[Location]) -> "Trip":
-        """With leave to use the barred roads that its ends and these stops need."""
+    def calling_at(self, stops: Sequence[Location], time: float) -> "Trip":
+        """With leave to use the barred roads that its ends and these stops need from then on."""
         traffic, exempt = self.traffic, self.traffic.conditions.binding.exempt
         with self.spaces.borrowed() as space:
             for ends in pairwise([self.origin, *stops, self.destination]):
                 exempt = np.union1d(exempt, needs_of(traffic, space, *ends).exempt)
                 if not has_one_main_part(traffic):
-                    path = fastest_path(traffic, space, *ends, now()).path
+                    path = fastest_path(traffic, space, *ends, time).path
                     exempt = np.union1d(exempt, path.exempt) if path else exempt
         return replace(self, traffic=traffic.exempting(exempt))
 
@@ -57,32 +57,41 @@ class Trip:
         check_duration(route.duration_s)
         return route
 
-    def ever_fastest(self, start_s: float, end_s: float) -> list[Driven]:
-        """The paths that are the fastest for some departure in this time."""
+    def ever_fastest(self, start_s: float, end_s: float, check: Callable[[], None]) -> list[Driven]:
+        """The paths that are the fastest for some departure in this time. `check` may raise."""
         with self.spaces.borrowed() as space:
-            span = round(start_s, 3), round(end_s, 3)
-            found = find_departures(self.traffic, space, self.origin, self.destination, span)
+            ends, span = (self.origin, self.destination), (round(start_s, 3), round(end_s, 3))
+            found = find_departures(self.traffic, space, *ends, span, check)
         return [choice.route.legs[0].path.driven for choice in found.routes]
 
-    def corridor(self, move_weight: F64, limit: float) -> Corridor:
-        return cut_corridor(self.network, self.origin, self.destination, move_weight, limit)
+    def reach(self, move_weight: F64) -> Reach:
+        return Reach(self.network, self.origin, self.destination, move_weight)
 
-    def time_ranges(self, corridor: Corridor, start_s: float, end_s: float) -> tuple[F64, F64]:
-        """The least and the most that each arc's road takes in this time, without turn delays."""
+    def time_ranges(self, rows: Driven | None, start_s: float, end_s: float) -> tuple[F64, F64]:
+        """The least and the most that each row, or else each link, takes in this time.
+
+        Turn delays are left out.
+        """
         traffic, span = self.traffic, (float(start_s), float(end_s))
-        return time_ranges(traffic.conditions, traffic.links, corridor.rows, corridor.piece, span)
+        return time_ranges(traffic.conditions, traffic.links, rows, span)
+
+    def is_short(self, known: Driven) -> bool:
+        """Whether floors bound the trip for less than a look at every link would cost.
+
+        It is judged by a path that is `known`. Floors leave a long trip most of the map.
+        """
+        return _LINKS_PER_SQUARE * len(known) ** 2 < self.network.roads.link_count
 
     def least_times(self, known: Driven, start_s: float, end_s: float) -> F64:
-        """For each link of the network, a time that it never beats in this span.
+        """For each link of the network, a time that it never beats in this span."""
+        if self.is_short(known):
+            return self.network.roads.link_floor_s.astype(np.float64)
+        return self.time_ranges(None, start_s, end_s)[0]
 
-        Floors leave a long trip most of the map. For a short one, judged by a path that is `known`,
-        they cost less than a look at every link.
-        """
-        traffic, floor_s = self.traffic, self.network.roads.link_floor_s
-        if _LINKS_PER_SQUARE * len(known) ** 2 < len(floor_s):
-            return floor_s.astype(np.float64)
-        rows, span = whole_links(len(floor_s)), (float(start_s), float(end_s))
-        return time_ranges(traffic.conditions, traffic.links, rows, indices(rows), span)[0]
+    @property
+    def ruled_moves(self) -> I32:
+        """Those whose turn has a rule, and so times of its own."""
+        return np.flatnonzero(self.traffic.conditions.binding.move_rule).astype(np.int32)
 
     def leg(self, rows: Driven, time: float) -> Leg:
         """A path of a corridor, driven from `time`. It never arrives if it is closed for good."""

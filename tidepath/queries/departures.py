@@ -1,6 +1,6 @@
 """`Departures`: the travel time of a trip over a window of departures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -116,7 +116,10 @@ def find_departures(
     origin: Location,
     destination: Location,
     window: tuple[float, float],
+    check: Callable[[], None] = lambda: None,
 ) -> Departures:
+    """`check` is called after each search, and may raise to end the work."""
+
     def route_along(path: Path) -> Route:
         return Route((Leg(traffic.network, origin, destination, path),), traffic.version, 0)
 
@@ -126,7 +129,7 @@ def find_departures(
     (earliest, latest), zone = window, traffic.network.calendar.zone
     first = trip_at(earliest)  # if this has no route, no later one has
     traffic = traffic.exempting(first.legs[0].path.exempt)
-    slicer = Slicer(traffic, space, origin, destination, MOST_STEPS)
+    slicer = Slicer(traffic, space, origin, destination, MOST_STEPS, check)
     last = slicer.last_departure(earliest, latest)
     line, turns = join_slices(traffic, slicer.slices(earliest, last))
     turns_of: dict[bytes, list[Turn]] = {}

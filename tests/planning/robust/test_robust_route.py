@@ -79,7 +79,7 @@ def test_each_method_is_exact_without_the_cuts_before_it(method):
     model = grid_model(4, constant)
     router = model.router()
     trip = Trip(router.traffic, router.spaces, router.locate(0), router.locate(15))
-    corridor = trip.corridor(np.zeros(len(model.links)), np.inf)
+    corridor = trip.reach(np.zeros(len(model.links))).corridor(np.inf, Budget(10))
     improved = 0
     for seed in range(40):
         intervals = random_intervals(model, seed)

@@ -8,6 +8,7 @@ import pytest
 from tests.planning.brute_force import grid_model, letters, small_model, with_incident
 from tests.reference import Model
 from tidepath import BadPlaceError, BadTimeError, InputError, LimitError, Window, WindowError
+from tidepath.planning.budget import ENDLESS
 from tidepath.planning.prices import prices
 from tidepath.planning.scheduled.labels import cheapest
 from tidepath.planning.scheduled.layout import Stretch, Terms, lay_out
@@ -146,7 +147,7 @@ def test_the_dynamic_algorithm_needs_no_fifo_where_costs_are_fixed(seed):
         ]
     model.floor = km.__getitem__
     trip = Trip(router.traffic, router.spaces, router.locate(0), router.locate(LAST))
-    corridor = trip.corridor(np.zeros(len(km)), np.inf)
+    corridor = trip.reach(np.zeros(len(km))).corridor(np.inf, ENDLESS)
     stretch, feasible = Stretch(corridor, np.zeros(len(corridor.rows)), is_static=False), 0
     for _ in range(15):
         windows = [

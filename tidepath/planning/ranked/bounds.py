@@ -12,16 +12,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from tidepath.compiled.arrays import F64
+from tidepath.compiled.arrays import F64, I64
 from tidepath.functions.batch import DAY_S
-from tidepath.planning.corridor import Corridor, narrowed
+from tidepath.planning.budget import Budget
+from tidepath.planning.corridor import Corridor, narrowed, rows_of_moves
 from tidepath.planning.digraph import TARGET, from_source, through
 from tidepath.planning.ranked.lattice import TAIL
 from tidepath.planning.ranked.question import LATE_S, Question
-from tidepath.search.path import Driven
+from tidepath.planning.reach import Reach
+from tidepath.search.path import Driven, Path
 
 _HORIZON_DEVIATIONS = 6
 _RANGES = 256
+_HEADROOM = 1.04  # the whole network is weighed for a limit so much higher, to serve the next cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +37,25 @@ class Cut:
 
 
 @dataclass(frozen=True, eq=False)
+class _Weighed:
+    """The whole network, for routes up to a limit."""
+
+    reach: Reach
+    limit: float
+    on_floors: bool
+
+
 class Bounds:
-    question: Question
-    fastest: Driven
-    duration_s: float  # of that route
-    deviation_s: float
+    def __init__(self, question: Question, fastest: Path) -> None:
+        self.question, self._fastest = question, fastest.driven
+        self.duration_s, self.deviation_s = fastest.duration_s, question.deviation_s(fastest)
+        self._weighed: _Weighed | None = None
+
+    @property
+    def least(self) -> float:
+        """No route has a lower value, by what has been searched so far."""
+        weighed = self._weighed
+        return 0.0 if weighed is None else self.beyond(min(weighed.reach.least, weighed.limit))
 
     @property
     def _theta(self) -> float:
@@ -57,24 +74,40 @@ class Bounds:
         lowest = 1.0 if spread else on_time[0]
         return limit + LATE_S * (1 - float(lowest + on_time.sum()) / _RANGES)
 
-    def cut(self, limit: float) -> Cut:
-        question, trip, prices = self.question, self.question.trip, self.question.ranked_prices
-        risky = question.criterion == "on_time"
-        longest_s = limit / prices.per_s if prices.per_s else np.inf
-        longest_s = min(max(longest_s, self.duration_s), self.duration_s + DAY_S)
-        horizon_s = question.depart_s + longest_s + _HORIZON_DEVIATIONS * self.deviation_s
-        network, link_s = trip.network, trip.least_times(self.fastest, question.depart_s, horizon_s)
-        of_moves = prices.of_moves(network, link_s)
-        if risky:
-            kept = (1 - TAIL * question.link_spread[network.moves.link]).clip(0)
-            np.multiply(of_moves, kept, out=of_moves, where=np.isfinite(of_moves))
-        wide = trip.corridor(of_moves, limit)
+    def reach(self, limit: float, floors: bool = True) -> Reach:
+        """By the weights of `weigh` or, where `floors` may serve a short trip, by lower ones."""
+        question, trip, last = self.question, self.question.trip, self._weighed
+        if last and (limit <= last.limit) and (floors or not last.on_floors):
+            return last.reach
+        limit, floors = _HEADROOM * limit, floors and trip.is_short(self._fastest)
+        span, ruled = self._span(limit), trip.ruled_moves
+        if floors:
+            limit, least = np.inf, trip.least_times(self._fastest, *span)
+            most: F64 | float = np.inf
+        else:
+            least, most = trip.time_ranges(None, *span)
+        link_s = self._tilted(least, most, slice(None))
+        weight = question.ranked_prices.of_moves(trip.network, link_s)
+        if not floors:
+            weight[ruled] = self.weigh(rows_of_moves(trip.network.moves, ruled), limit)[0]
+        self._weighed = _Weighed(trip.reach(weight), limit, floors)
+        return self._weighed.reach
 
-        least, most = trip.time_ranges(wide, question.depart_s, horizon_s)
-        spread, delay_s = question.link_spread[wide.rows["link"]], wide.rows["delay_s"]
-        tilted = self._tilted(least, most, spread) if risky else least
-        weight = prices.of_rows(wide.rows, tilted + delay_s)
+    def weigh(self, rows: Driven, limit: float) -> tuple[F64, F64]:
+        """The weight of each row in a route within the limit, and its road's least time."""
+        least, most = self.question.trip.time_ranges(rows, *self._span(limit))
+        seconds = self._tilted(least, most, rows["link"]) + rows["delay_s"]
+        return self.question.ranked_prices.of_rows(rows, seconds), least
+
+    def cut(self, limit: float, budget: Budget) -> Cut:
+        """May raise `OverBudgetError`."""
+        prices, longest_s = self.question.ranked_prices, self._longest_s(limit)
+        wide = self.reach(limit).corridor(limit, budget)
+        budget.check()
+        weight, least = self.weigh(wide.rows, limit)
+        spread, delay_s = self.question.link_spread[wide.rows["link"]], wide.rows["delay_s"]
         corridor, keep = narrowed(wide, through(wide.graph, weight), limit)
+        budget.check()
 
         least, least_s = least[keep], (least + delay_s)[keep]
         variance = np.max(spread[keep] ** 2 * least, initial=0) * min(
@@ -88,8 +121,20 @@ class Bounds:
             behind_s = max(0.0, longest_s - from_source(corridor.graph, least_s)[TARGET])
         return Cut(corridor, weight[keep], least_s, margin_s, margin_s + float(behind_s))
 
-    def _tilted(self, least: F64, most: F64, spread: F64) -> F64:
-        """The weight in Chernoff's bound, or the least time there can be if that is more."""
+    def _longest_s(self, limit: float) -> float:
+        per_s = self.question.ranked_prices.per_s
+        longest_s = limit / per_s if per_s else np.inf
+        return min(max(longest_s, self.duration_s), self.duration_s + DAY_S)
+
+    def _span(self, limit: float) -> tuple[float, float]:
+        start_s = self.question.depart_s
+        return start_s, start_s + self._longest_s(limit) + _HORIZON_DEVIATIONS * self.deviation_s
+
+    def _tilted(self, least: F64, most: F64 | float, link: I64 | slice) -> F64:
+        """For `on_time`, the weight in Chernoff's bound, or else the least time there can be."""
+        if self.question.criterion != "on_time":
+            return least
+        spread = self.question.link_spread[link]
         open_ = np.isfinite(least)
         least, most = np.where(open_, least, 0), np.minimum(most, DAY_S)
         tilted = least - self._theta * (spread * most) ** 2 / 2

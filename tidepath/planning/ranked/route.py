@@ -74,6 +74,7 @@ def ranked_routes(
     deadline_s = None if deadline is None else parse_time(deadline, zone, "deadline")
     if deadline_s is not None and deadline_s < depart_s:
         raise BadTimeError(f"deadline is before the departure, {format_time(depart_s, zone)}")
+    trip = trip.calling_at([], depart_s)
     question = Question(
         trip,
         depart_s,

@@ -1,13 +1,13 @@
 """Ranks the routes of wider and wider corridors, until none beyond can be among the best."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from tidepath.compiled.arrays import I32
-from tidepath.planning.budget import SEARCH_BYTES, Budget
+from tidepath.planning.budget import SEARCH_BYTES, Budget, OverBudgetError
 from tidepath.planning.corridor import Corridor
 from tidepath.planning.digraph import SOURCE, to_target
 from tidepath.planning.ranked.bounds import Bounds, Cut
@@ -19,9 +19,9 @@ from tidepath.planning.ranked.tables import Clock, Tables
 from tidepath.planning.ranked.variety import best_of, detours
 
 _MOST_CELLS, _FEWEST_CELLS, _CELL_BYTES = 128, 32, 28
-_FIRST_SLACK, _WIDENING, _DETOUR_SLACK = 0.02, 2.5, 0.3
+_FIRST_SLACK, _WIDENING = 0.02, 2.5
 _EXACT_SHARE = 0.85  # of the budget; the rest is for filling up the list if no proof comes
-_DETOUR_CUTS = 4  # the cut for detours may take as long as so many of the last one
+_DETOUR_SHARE = 0.85  # of that rest, so that the last route can be appraised and the list sorted
 _LEAST_SWITCH = 0.01
 
 
@@ -48,24 +48,21 @@ class Findings:
 
 
 def rank_routes(question: Question, fastest: RankedRoute, budget: Budget) -> Findings:
-    path = fastest.path
-    bounds = Bounds(question, path.driven, path.duration_s, question.deviation_s(path))
+    bounds, exact = Bounds(question, fastest.path), budget.part(_EXACT_SHARE)
     base = fastest.expected_cost if question.criterion == "expected_cost" else fastest.expected_s
     slack = max(_FIRST_SLACK * base, 1e-3)
     while bounds.beyond(base + slack) < question.value(fastest):
         slack *= 1.2
-    found, cut, cut_share = Findings([fastest]), None, 0.0
-    while budget.lasts(_EXACT_SHARE - cut_share):  # a cut cannot be stopped halfway
-        before, cut = budget.spent(), bounds.cut(base + slack)
-        cut_share = budget.spent() - before
-        if not _search(question, cut, bounds.beyond(base + slack), budget, found):
-            break
-        slack *= _WIDENING
-    found.routes = best_of(question, found.routes)
+    found, first_limit = Findings([fastest]), base + slack
+    with suppress(OverBudgetError):
+        while exact.lasts():
+            cut = bounds.cut(base + slack, exact)
+            if not _search(question, cut, bounds.beyond(base + slack), exact.lasts, found):
+                break
+            slack *= _WIDENING
+    found.routes, found.bound = best_of(question, found.routes), max(found.bound, bounds.least)
     if not found.optimal and budget.lasts():
-        if cut is None or budget.lasts(1 - _DETOUR_CUTS * cut_share):
-            cut = bounds.cut(base + max(slack, _DETOUR_SLACK * base))
-        more = detours(question, cut, found.routes, budget)
+        more = detours(bounds, first_limit, found.routes, budget.part(_DETOUR_SHARE))
         found.routes = best_of(question, [*found.routes, *more])
     return found
 
@@ -95,9 +92,11 @@ def _relax(question: Question, cut: Cut, go_on: Callable[[], bool]) -> _Relaxati
     return None if strategy is None else _Relaxation(corridor, clock, lattice, strategy)
 
 
-def _search(question: Question, cut: Cut, ceiling: float, budget: Budget, found: Findings) -> bool:
+def _search(
+    question: Question, cut: Cut, ceiling: float, go_on: Callable[[], bool], found: Findings
+) -> bool:
     """Note what one corridor holds below the ceiling. Returns whether to try a wider one."""
-    corridor, rows, go_on = cut.corridor, cut.corridor.rows, partial(budget.lasts, _EXACT_SHARE)
+    corridor, rows = cut.corridor, cut.corridor.rows
     if len(rows) == 0:
         return True
     if (relaxed := _relax(question, cut, go_on)) is None:

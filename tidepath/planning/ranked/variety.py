@@ -1,15 +1,16 @@
 """Measures the overlap of routes, and finds dissimilar ones by a heuristic."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from tidepath.planning.budget import Budget
+from tidepath.planning.budget import Budget, OverBudgetError
 from tidepath.planning.corridor import piece_keys
-from tidepath.planning.digraph import shortest_path
-from tidepath.planning.ranked.bounds import Cut
+from tidepath.planning.ranked.bounds import Bounds
 from tidepath.planning.ranked.question import Question, RankedRoute
+from tidepath.planning.reach import moves_onto
 from tidepath.search.path import Driven
 
 _TRIES_PER_ROUTE = 4
@@ -45,21 +46,30 @@ def best_of(question: Question, routes: Iterable[RankedRoute]) -> list[RankedRou
 
 
 def detours(
-    question: Question, cut: Cut, known: list[RankedRoute], budget: Budget
+    bounds: Bounds, limit: float, known: list[RankedRoute], budget: Budget
 ) -> Iterator[RankedRoute]:
-    """Shortest paths, where the roads of the routes found so far grow dearer at each try."""
-    corridor, weight = cut.corridor, cut.weight.copy()
-    keys = piece_keys(corridor.rows)
-    found = [_Footprint(question, route.path.driven) for route in known]
+    """Shortest paths, where the roads of the routes found so far grow dearer at each try.
+
+    The weights are those of routes within the limit. It changes them, so no cut may follow.
+    """
+    question, reach = bounds.question, bounds.reach(limit, floors=False)
+    with suppress(OverBudgetError):
+        reach.extend(limit, budget.part(0.5))
+    weight, end_weight = reach.weight, bounds.weigh(reach.ends.rows, limit)[0]
     dearer = 1.02 + (1 - question.max_overlap) / 2
-    weight[np.isin(keys, [piece for one in found for piece in one.pieces])] *= dearer
+
+    def make_dearer(rows: Driven) -> None:
+        weight[moves_onto(question.trip.network.moves, rows["link"])] *= dearer
+        end_weight[np.isin(piece_keys(reach.ends.rows), piece_keys(rows))] *= dearer
+
+    found = [_Footprint(question, route.path.driven) for route in known]
+    make_dearer(np.concatenate([route.path.driven for route in known]))
     for _ in range(_TRIES_PER_ROUTE * question.count):
-        if not budget.lasts():
+        if not budget.lasts() or (rows := reach.lightest(weight, end_weight, budget).rows) is None:
             return
-        rows = corridor.rows.take(shortest_path(corridor.graph, weight))
+        make_dearer(rows)
         own = _Footprint(question, rows)
-        weight[np.isin(keys, own.pieces)] *= dearer
-        if len(rows) and all(own.overlap(other) < question.max_overlap for other in found):
+        if all(own.overlap(other) < question.max_overlap for other in found):
             found.append(own)
             if route := question.appraise(rows):
                 yield route

@@ -22,7 +22,7 @@ from tidepath.planning.robust.game import (
     write_prefix,
 )
 
-_ROUNDS, _AGE = 12, 6  # of the game in each subproblem, and of the mix that it inherits
+ROUNDS, _AGE = 12, 6  # of the game in each subproblem, and of the mix that it inherits
 _ARCS_PER_CALL = 50_000
 
 
@@ -55,7 +55,7 @@ def _search(
         for piece in range(len(game.rival)):
             game.rival[piece] = mixes[prefixes.row[item], piece]
         fixed = write_prefix(prefixes, item, game.path)
-        if play(problem, game, fixed, _ROUNDS, _AGE) < game.regret[0] - TOLERANCE_S:
+        if play(problem, game, fixed, ROUNDS, _AGE) < game.regret[0] - TOLERANCE_S:
             for piece in range(len(game.rival)):
                 mixes[used[0], piece] = game.strongest[piece]
             loss = driver_answers(problem, game, game.strongest, fixed, NONE)

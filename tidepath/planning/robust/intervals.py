@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64
+from tidepath.compiled.arrays import F64, I64, Bools
 from tidepath.errors import InputError, UnknownLinkError
 from tidepath.network.chains import match_pairs
 from tidepath.network.roads import Roads
-from tidepath.planning.corridor import Corridor, shares
+from tidepath.planning.corridor import rows_of_moves, shares
 from tidepath.planning.trip import Trip
 from tidepath.search.path import Driven
 
@@ -17,6 +18,7 @@ from tidepath.search.path import Driven
 OwnIntervals = Mapping[tuple[int, int], tuple[float, float]]
 
 _LONGEST_S = 1e6
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,32 +28,57 @@ class Intervals:
     widening: F64  # per link, as a share of its time
     own: F64 | None  # three rows, per link: the share that the user gave times for, and those times
 
-    def of_arcs(self, corridor: Corridor) -> tuple[F64, F64]:
-        """Each arc's least and most, with its turn's delay. A closure with no end is infinite."""
-        rows, link, share = corridor.rows, corridor.rows["link"], shares(corridor.rows)
-        least, most = self.trip.time_ranges(corridor, *self.span)
-        closed, may_close = np.isinf(least), np.isinf(most)
-        least[closed], most[may_close] = 0, 0
-        floor_s = share * self.trip.network.roads.link_floor_s[link]
-        low = np.maximum(least * (1 - self.widening[link]), np.minimum(floor_s, least))
-        high = most * (1 + self.widening[link])
-        if self.own is not None:
-            given, own_low, own_high = self.own[:, link]
-            low, high = (1 - given) * low + share * own_low, (1 - given) * high + share * own_high
-        low[closed], high[may_close] = np.inf, np.inf
-        return low + rows["delay_s"], high + rows["delay_s"]
+    def of_arcs(self, rows: Driven) -> tuple[F64, F64]:
+        """Each row's least and most, with its turn's delay. A closure with no end is infinite."""
+        link, share, delay_s = rows["link"], shares(rows), rows["delay_s"]
+        least, most = self.trip.time_ranges(rows, *self.span)
+        return self._low(link, share, least) + delay_s, self._high(link, share, most) + delay_s
 
-    def of_moves(self, known: Driven) -> F64:
-        """A lower bound for each move of the whole network."""
-        network = self.trip.network
-        least = self.trip.least_times(known, *self.span)
-        least[np.isinf(least)] = _LONGEST_S
-        least = np.maximum(
-            least * (1 - self.widening), np.minimum(network.roads.link_floor_s, least)
-        )
+    @cached_property
+    def low_of_moves(self) -> F64:
+        """As `of_arcs`, for each move of the whole network."""
+        return self._of_moves(self._low(_ALL, 1.0, self._of_links[0]), 0)
+
+    def high_of_moves(self) -> F64:
+        return self._of_moves(self._high(_ALL, 1.0, self._of_links[1]), 1)
+
+    def below_moves(self, known: Driven) -> F64:
+        """At most `low_of_moves`, and quicker to find where the path that is `known` is short."""
+        if not self.trip.is_short(known):
+            return self.low_of_moves
+        return self._of_moves(self._low(_ALL, 1.0, self.trip.least_times(known, *self.span)), 0)
+
+    @cached_property
+    def _of_links(self) -> tuple[F64, F64]:
+        return self.trip.time_ranges(None, *self.span)
+
+    def _of_moves(self, link_s: F64, side: int) -> F64:
+        moves, ruled = self.trip.network.moves, self.trip.ruled_moves
+        move_s = link_s[moves.link]
+        move_s += moves.delay_s
+        move_s[ruled] = self.of_arcs(rows_of_moves(moves, ruled))[side]
+        return move_s
+
+    def _low(self, link: I64 | slice, share: F64 | float, least: F64) -> F64:
+        closed = np.isinf(least)
+        low = np.where(closed, 0, least)
+        unwidened = np.minimum(share * self.trip.network.roads.link_floor_s[link], low)
+        low *= 1 - self.widening[link]
+        return self._with_own(link, share, np.maximum(low, unwidened, out=low), closed, 1)
+
+    def _high(self, link: I64 | slice, share: F64 | float, most: F64) -> F64:
+        may_close = np.isinf(most)
+        high = np.where(may_close, 0, most)
+        high *= 1 + self.widening[link]
+        return self._with_own(link, share, high, may_close, 2)
+
+    def _with_own(
+        self, link: I64 | slice, share: F64 | float, seconds: F64, closed: Bools, row: int
+    ) -> F64:
         if self.own is not None:
-            least = (1 - self.own[0]) * least + self.own[1]
-        return np.asarray(least[network.moves.link] + network.moves.delay_s)
+            seconds = (1 - self.own[0, link]) * seconds + share * self.own[row, link]
+        seconds[closed] = np.inf
+        return seconds
 
 
 def own_intervals(roads: Roads, given: OwnIntervals) -> F64:

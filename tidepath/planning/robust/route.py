@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from tidepath.errors import InputError, NoRouteError
-from tidepath.planning.budget import Budget
-from tidepath.planning.corridor import along, narrowed
+from tidepath.planning.budget import Budget, OverBudgetError
+from tidepath.planning.corridor import narrowed
 from tidepath.planning.digraph import TARGET, from_source, through
+from tidepath.planning.robust.first_guess import NO_SAFE_ROUTE, first_guess
 from tidepath.planning.robust.intervals import Intervals, OwnIntervals, own_intervals
 from tidepath.planning.robust.solver import METHODS, Method, Solution, least_regret
 from tidepath.planning.trip import Trip, check_duration, link_spreads
@@ -20,6 +21,7 @@ from tidepath.times import Time
 MOST_DEVIATIONS = 10.0
 
 _ROUNDING_S = 0.01
+_CUTTING_SHARE = 0.7  # of the budget, after which the search on a corridor would come too late
 _LEAST_GROWTH = 1.25  # of the time allowed for the drive, where a route outlasts it
 
 
@@ -63,13 +65,14 @@ def robust_route(
     if not 0 <= deviations <= MOST_DEVIATIONS:
         raise InputError(f"deviations must be from 0 to {MOST_DEVIATIONS:g}, not {deviations}")
     first_s, last_s = parse_window(earliest, latest, network.calendar.zone, length_s=0)
+    trip = trip.calling_at([], first_s)
     widening = deviations * link_spreads(network, spread)
     own = own_intervals(network.roads, intervals) if intervals else None
     fastest = trip.fastest(last_s).legs[0].path
     ranges = Intervals(trip, (first_s, fastest.arrive_s), widening, own)
     while True:
         found = _solve(ranges, fastest.driven, method, budget)
-        best_s, worst_s = (float(times.sum()) for times in ranges.of_arcs(along(found.rows)))
+        best_s, worst_s = (float(times.sum()) for times in ranges.of_arcs(found.rows))
         first, last = (trip.leg(found.rows, time) for time in (first_s, last_s))
         # A slower route is still under way when the span ends, and may meet worse times then.
         end_s, needed_s = ranges.span[1], _last_entry_s(last.path)
@@ -85,14 +88,17 @@ def robust_route(
 
 def _solve(ranges: Intervals, known: Driven, method: Method, budget: Budget) -> Solution:
     """A path that at its fastest is slower than another at its slowest is no answer or rival."""
-    corridor = ranges.trip.corridor(ranges.of_moves(known), ranges.of_arcs(along(known))[1].sum())
-    low, high = ranges.of_arcs(corridor)
-    limit = from_source(corridor.graph, high)[TARGET]
-    if np.isinf(limit):
-        raise NoRouteError(
-            "no route is safe: a closure with no end begins on the way during the trip"
-        )
-    corridor, keep = narrowed(corridor, through(corridor.graph, low), limit)
+    cutting, reach = budget.part(_CUTTING_SHARE), ranges.trip.reach(ranges.below_moves(known))
+    try:
+        corridor = reach.corridor(ranges.of_arcs(known)[1].sum(), cutting)
+        cutting.check()
+        low, high = ranges.of_arcs(corridor.rows)
+        if np.isinf(limit := from_source(corridor.graph, high)[TARGET]):
+            raise NoRouteError(NO_SAFE_ROUTE)
+        cutting.check()
+        corridor, keep = narrowed(corridor, through(corridor.graph, low), limit)
+    except OverBudgetError:
+        return first_guess(ranges, reach, known, budget)
     return least_regret(corridor, low[keep], high[keep], method, budget)
 
 

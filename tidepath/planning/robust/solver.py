@@ -9,7 +9,7 @@ from tidepath.compiled.arrays import F64
 from tidepath.planning.budget import Budget
 from tidepath.planning.corridor import Corridor
 from tidepath.planning.digraph import NONE, TARGET, from_source, through, within
-from tidepath.planning.robust.branching import branch_and_bound
+from tidepath.planning.robust.branching import ROUNDS, branch_and_bound
 from tidepath.planning.robust.game import TOLERANCE_S, Game, new_game, new_problem, play
 from tidepath.planning.robust.ranking import rank_paths
 from tidepath.search.path import Driven
@@ -18,6 +18,7 @@ Method = Literal["branch_and_bound", "path_ranking"]
 METHODS = {"branch_and_bound": branch_and_bound, "path_ranking": rank_paths}
 
 _ROUNDS = (4, 8, 16, 32, 64)  # of the game, each followed by a cut
+_CUT_COST = 2  # the first cut takes so many times as long as the first path
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +33,22 @@ def least_regret(
     corridor: Corridor, low: F64, high: F64, method: Method, budget: Budget, cuts: bool = True
 ) -> Solution:
     """Some path must be finite at `high`. Without `cuts`, the method searches all the corridor."""
-    search = _Search(corridor, low, high)
-    played = 0
-    for rounds in _ROUNDS if cuts else ():
-        if search.is_over or not budget.lasts():
+    before_s, search = budget.left_s(), _Search(corridor, low, high)
+    round_s = max(before_s - budget.left_s(), 1e-6)
+    cut_s, played = _CUT_COST * round_s, 0
+    for most in _ROUNDS if cuts else ():
+        before_s = budget.left_s()
+        if search.is_over or (rounds := min(most, int(before_s / round_s))) < 1:
             break
-        search.tighten(rounds, played)
-        played += rounds
-    examined = 0
-    if not search.is_over:
-        bound_s, examined = METHODS[method](search.problem, search.game, budget)
+        search.note(play(search.problem, search.game, 0, rounds, played + 1))
+        left_s, played = budget.left_s(), played + rounds
+        round_s = max(before_s - left_s, 1e-6) / rounds
+        if not search.is_over and left_s > cut_s:
+            search.cut()
+            cut_s = left_s - budget.left_s()
+    examined, rest = 0, budget.less(ROUNDS * round_s)  # a subproblem cannot be stopped halfway
+    if not search.is_over and rest.lasts():
+        bound_s, examined = METHODS[method](search.problem, search.game, rest)
         search.note(bound_s)
     regret_s = max(0.0, float(search.game.regret[0]))
     return Solution(search.best, regret_s, regret_s if search.is_over else search.bound_s, examined)
@@ -73,12 +80,9 @@ class _Search:
         if length := int(np.argmax(self.game.best == NONE)):
             self.best = self.corridor.rows.take(self.game.best[:length])
 
-    def tighten(self, rounds: int, played: int) -> None:
-        """Raise the bound, and drop the arcs that neither a better path nor its rival can use."""
+    def cut(self) -> None:
+        """After a game, drop the arcs that neither a better path nor its rival can use."""
         problem, game, graph = self.problem, self.game, self.corridor.graph
-        self.note(play(problem, game, 0, rounds, played + 1))
-        if self.is_over:
-            return
         mix = game.strongest
         loss = through(graph, problem.high - problem.width * mix[problem.piece]) - mix[-1]
         useful = loss < game.regret[0]

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
-
 from tidepath.errors import WindowError
+from tidepath.planning.budget import ENDLESS
 from tidepath.planning.digraph import TARGET, path_in
+from tidepath.planning.prices import prices
 from tidepath.planning.scheduled.stops import Stop, Stops
 from tidepath.planning.timing import ROUNDING_S, earliest_arrivals, no_windows
 from tidepath.planning.trip import Trip
@@ -60,7 +60,8 @@ def _round_gates(trip: Trip, stops: Stops, fastest: Path) -> tuple[Driven, float
     """The earliest arrival that keeps to the gates, from corridors of growing width."""
     network, limit_s = trip.network, 1.5 * fastest.duration_s + 1
     while True:
-        corridor = trip.corridor(network.plain.floor_s.astype(np.float64), limit_s)
+        link_s = trip.least_times(fastest.driven, fastest.depart_s, fastest.depart_s + limit_s)
+        corridor = trip.reach(prices(network).of_moves(network, link_s)).corridor(limit_s, ENDLESS)
         windows = no_windows(corridor.graph.node_count)
         for node, gate in stops.gates_of(corridor, network.roads.link_head).items():
             windows.opens[node], windows.closes[node] = gate.opens, gate.closes

@@ -68,7 +68,7 @@ def scheduled_route(
         raise InputError(f"step_s must be from {_STEPS_S[0]} to {_STEPS_S[-1]}, not {step_s}")
     start_s = parse_time(depart_at, trip.network.calendar.zone, "depart_at")
     stops = resolve(trip, windows, start_s, locate)
-    trip = trip.calling_at([stop.place for stop in stops.visits[1:-1]])
+    trip = trip.calling_at([stop.place for stop in stops.visits[1:-1]], start_s)
     stages = earliest_stages(trip, stops, start_s)
 
     last = stops.visits[-1]

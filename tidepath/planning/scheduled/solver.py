@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from tidepath.compiled.arrays import F64
 from tidepath.errors import NoRouteError
-from tidepath.planning.budget import SEARCH_BYTES, Budget
+from tidepath.planning.budget import SEARCH_BYTES, Budget, OverBudgetError
 from tidepath.planning.corridor import Corridor, along, narrowed
 from tidepath.planning.digraph import TARGET, from_source, through
 from tidepath.planning.prices import Prices
+from tidepath.planning.reach import Reach
 from tidepath.planning.scheduled.earliest import Stage
 from tidepath.planning.scheduled.labels import cheapest, undercut
 from tidepath.planning.scheduled.layout import Stretch, Terms, lay_out
@@ -20,11 +22,8 @@ from tidepath.planning.trip import Trip
 
 _CUTTING_SHARE = 0.7  # of the budget, after which the search itself would come too late
 _MOST_ARCS = SEARCH_BYTES // 256
-_SLICE_S = 7200.0  # of departures, between two looks at the budget
-
-
-class _OverBudgetError(Exception):
-    pass
+_SLICE_S = 7200.0  # of departures, in one profile search
+_KEPT_SEARCHES = 3  # of the whole network, each for one stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +49,7 @@ class Scheduler:
         return self.bound >= undercut(self.schedule.cost)
 
     def improve(self, budget: Budget) -> None:
+        cutting = budget.part(_CUTTING_SHARE)
         paths = [self._stretch(at, along(stage.rows)) for at, stage in enumerate(self._stages)]
         self._search(paths, undercut(self.schedule.cost), budget.lasts)
         self._shorten_horizon()
@@ -57,11 +57,11 @@ class Scheduler:
         self.bound = measure.besides
         if self.optimal:
             return
-        with suppress(_OverBudgetError):
+        with suppress(OverBudgetError):
             if self._only_time_counts:
-                stretches = [self._fastest_roads(at, budget) for at in range(len(paths))]
+                stretches = [self._fastest_roads(at, cutting) for at in range(len(paths))]
             else:
-                stretches = self._corridors(paths, measure.prices, budget)
+                stretches = self._corridors(measure.prices, cutting)
             if stretches and self._search(stretches, undercut(self.schedule.cost), budget.lasts):
                 self.bound = self.schedule.cost
 
@@ -96,26 +96,38 @@ class Scheduler:
             last_s = min(last_s, self._terms.stops.last_named_s + stop.stop_s)
         paths = {stage.rows["link"].tobytes(): stage.rows}
         for start_s in np.arange(stage.depart_s, max(stage.depart_s, last_s), _SLICE_S).tolist():
-            _check(budget)
+            budget.check()
             try:
-                found = stage.trip.ever_fastest(start_s, min(start_s + _SLICE_S, last_s))
+                end_s = min(start_s + _SLICE_S, last_s)
+                found = stage.trip.ever_fastest(start_s, end_s, budget.check)
             except NoRouteError:  # closed for good from now on
                 break
             paths |= {rows["link"].tobytes(): rows for rows in found}
         return self._stretch(at, along(*paths.values()))
 
-    def _corridors(self, paths: list[Stretch], prices: Prices, budget: Budget) -> list[Stretch]:
+    def _corridors(self, prices: Prices, budget: Budget) -> list[Stretch]:
         """Each stage's part in any cheaper schedule; none if the bound shows that there is none."""
-        of_moves = prices.of_moves(self._trip.network)
+
+        @lru_cache(_KEPT_SEARCHES)
+        def reach_of(at: int) -> Reach:
+            budget.check()
+            stage = self._stages[at]
+            link_s = stage.trip.least_times(stage.rows, *self._span(at))
+            return stage.trip.reach(prices.of_moves(self._trip.network, link_s))
 
         def cut(at: int, limit: float) -> tuple[Corridor, F64]:
-            _check(budget)
-            wide = self._stretch(at, self._stages[at].trip.corridor(of_moves, limit))
-            return wide.corridor, prices.of_rows(wide.corridor.rows, wide.least_s)
+            corridor = reach_of(at).corridor(limit, budget)
+            budget.check()
+            return corridor, prices.of_rows(corridor.rows, self._stretch(at, corridor).least_s)
 
         least = []
-        for at, path in enumerate(paths):
-            wide, weight = cut(at, prices.of_rows(path.corridor.rows, path.least_s).sum())
+        for at, stage in enumerate(self._stages):
+            reach, path = reach_of(at), self._stretch(at, along(stage.rows))
+            try:
+                wide, weight = cut(at, prices.of_rows(path.corridor.rows, path.least_s).sum())
+            except OverBudgetError:
+                self.bound += reach.least
+                raise
             least.append(float(from_source(wide.graph, weight)[TARGET]))
             self.bound += least[-1]
         stretches: list[Stretch] = []
@@ -123,9 +135,10 @@ class Scheduler:
             limit = least[at] + self.schedule.cost - self.bound
             wide, weight = cut(at, limit)
             corridor, _ = narrowed(wide, through(wide.graph, weight), limit)
+            budget.check()
             stretches.append(self._stretch(at, corridor))
             if sum(len(stretch.least_s) for stretch in stretches) > _MOST_ARCS:
-                raise _OverBudgetError
+                raise OverBudgetError
         return stretches
 
     def _measure(self, driving_s: float) -> _Measure:
@@ -155,13 +168,11 @@ class Scheduler:
             time = min(stop.closes, time - stop.stop_s)
         return max(time, self._stages[at].depart_s)
 
+    def _span(self, at: int) -> tuple[float, float]:
+        """When a stage may be driven."""
+        return self._stages[at].depart_s, self._latest_arrival_s(at)
+
     def _stretch(self, at: int, corridor: Corridor) -> Stretch:
-        span = self._stages[at].depart_s, self._latest_arrival_s(at)
-        least, most = self._trip.time_ranges(corridor, *span)
+        least, most = self._trip.time_ranges(corridor.rows, *self._span(at))
         is_static = bool(np.all(most <= least + 1e-6))
         return Stretch(corridor, least + corridor.rows["delay_s"], is_static)
-
-
-def _check(budget: Budget) -> None:
-    if not budget.lasts(_CUTTING_SHARE):
-        raise _OverBudgetError

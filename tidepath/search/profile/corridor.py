@@ -4,27 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32, distinct, indices, spans
-from tidepath.compiled.heap import Heap, new_heap, pop, push
-from tidepath.compiled.jit import loop
+from tidepath.compiled.arrays import I32, I64, distinct, indices, spans
 from tidepath.compiled.pinning import pin
-from tidepath.core.graph import Graph, plain_graph
+from tidepath.core.graph import Graph
 from tidepath.core.live import Traffic
 from tidepath.network.location import Location
 from tidepath.search.costs import VIRTUAL_ARC, Costs, costs_for
 from tidepath.search.ends import arcs_from, pack_ends, states_above
 from tidepath.search.marks import CLEAR, LIVE, TYPICAL
+from tidepath.search.subgraph import FIRST_STATE, SOURCE, TARGET, both_sides
 from tidepath.search.virtual_arcs import VirtualArcs, direct_virtual_arcs
+from tidepath.search.window import LiveMetrics, live_metrics
 
-ORIGIN, DESTINATION = 0, 1
+ORIGIN, DESTINATION = SOURCE, TARGET
 
 
 class Corridor(NamedTuple):
     graph: Graph  # states and arcs have numbers of their own
+    state: I64  # per state: the network's; negative for the two ends
     arc: I32  # per arc: the network's, or the complement of a virtual arc's place
     virtual_arcs: VirtualArcs
     costs: Costs
-    from_origin_s: F64  # per state, over floors
+    metrics: LiveMetrics
 
 
 def new_corridor(
@@ -59,14 +60,14 @@ def new_corridor(
     head = [whole.forward.far[arcs], starts, np.full(len(goals) + count, -1)]
     tail.append(network.moves.tail[moves])
     head.append(network.moves.head[moves])
-    states, numbers = np.unique(np.concatenate([[-2, -1], *tail, *head]), return_inverse=True)
-    tails, heads = numbers[2:].astype(np.int32).reshape(2, -1)
+    forward, backward, nodes = both_sides(
+        *(np.concatenate(nodes, dtype=np.int32) + FIRST_STATE for nodes in (tail, head))
+    )
     floor_s = np.concatenate([whole.floor_s[arcs], virtual_arcs["floor_s"]], dtype=np.float32)
-    graph = plain_graph(tails, heads, floor_s, len(states))
-    from_origin_s = np.full(len(states), np.inf)
-    _search_floors(graph, from_origin_s, new_heap(len(states)))
+    graph = Graph(forward, backward, floor_s, len(nodes))
     numbered = np.concatenate([arcs, ~indices(virtual_arcs)])
-    return pin(Corridor(graph, numbered, virtual_arcs, costs, from_origin_s))
+    states = nodes - FIRST_STATE
+    return pin(Corridor(graph, states, numbered, virtual_arcs, costs, live_metrics(traffic)))
 
 
 def _opened(costs: Costs, arcs: I32) -> tuple[I32, I32]:
@@ -85,17 +86,3 @@ def _opened(costs: Costs, arcs: I32) -> tuple[I32, I32]:
         moves.append(legs[legs[:, 1] < 0, 0])
         arcs = legs[legs[:, 1] >= 0].ravel()
     return np.concatenate([arcs, *kept]), np.concatenate([arcs, *moves])
-
-
-@loop
-def _search_floors(graph: Graph, distance_s: F64, queue: Heap) -> None:
-    side = graph.forward
-    distance_s[ORIGIN] = 0
-    push(queue, ORIGIN, 0.0)
-    while queue.size[0] > 0:
-        state = pop(queue)
-        for arc in side.arc[side.first[state] : side.first[state + 1]]:
-            far, through = side.far[arc], distance_s[state] + graph.floor_s[arc]
-            if through < distance_s[far]:
-                distance_s[far] = through
-                push(queue, far, through)

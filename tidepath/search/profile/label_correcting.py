@@ -2,8 +2,8 @@
 
 A state's label is its travel time from the origin as a function of the departure. The destination
 starts with the function of known routes. A search from there, over the least time that each arc
-takes while a better trip could be on it, bounds the rest of the way. A label that cannot beat the
-destination's at any departure is dropped.
+takes while a better trip could be on it (see `sieve`), bounds the rest of the way. A label that
+cannot beat the destination's at any departure is dropped.
 """
 
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from tidepath.search.profile.link_profiles import (
     new_part,
     part_profile,
 )
+from tidepath.search.profile.sieve import Sieve, new_sieve, sift
 
 LINE_ROWS = 2**17
 
@@ -40,6 +41,7 @@ class Labels(NamedTuple):
     span: I32  # per state: its rows in the pool
     pool: F64
     rest_s: F64  # per state: a lower bound on the way to the destination
+    sieve: Sieve
     queue: Heap
     lines: F64  # three polylines
     counters: I64
@@ -52,6 +54,7 @@ def new_labels(corridor: Corridor) -> Labels:
         np.empty((count, 2), np.int32),
         np.empty((_POOL_ROWS, 2)),
         np.empty(count),
+        new_sieve(corridor),
         new_heap(count),
         np.empty((3, LINE_ROWS, 2)),
         np.zeros(2, np.int64),
@@ -67,6 +70,7 @@ def search_profile(
     There is no function if room or steps ran out. `links.until` is the last departure's arrival.
     """
     labels.span[:], labels.rest_s[:], labels.counters[:] = 0, np.inf, (0, most_steps)
+    labels.counters[_STEPS_LEFT] -= sift(corridor, labels.sieve, known, links.until)
     finished = _search(corridor, links, labels, known)
     first, end = labels.span[DESTINATION]
     profile = labels.pool[first:end].copy() if finished else None
@@ -76,7 +80,7 @@ def search_profile(
 @loop
 def _search(corridor: Corridor, links: Links, labels: Labels, known: F64) -> bool:
     clear(labels.queue)
-    _bound_rest(corridor, links, labels, known[0, 0], polyline.bounds(known)[1])
+    _bound_rest(corridor, links, labels, polyline.bounds(known)[1])
     at_once = labels.lines[0, :2]
     at_once[0, 0], at_once[0, 1], at_once[1, 0], at_once[1, 1] = known[0, 0], 0, known[-1, 0], 0
     _store(labels, ORIGIN, at_once)
@@ -96,9 +100,7 @@ def _search(corridor: Corridor, links: Links, labels: Labels, known: F64) -> boo
 
 
 @loop
-def _bound_rest(
-    corridor: Corridor, links: Links, labels: Labels, start: float, longest_s: float
-) -> None:
+def _bound_rest(corridor: Corridor, links: Links, labels: Labels, longest_s: float) -> None:
     side, rest_s, line = corridor.graph.backward, labels.rest_s, labels.lines[0]
     rest_s[DESTINATION] = 0
     push(labels.queue, DESTINATION, 0.0)
@@ -106,11 +108,11 @@ def _bound_rest(
         state = pop(labels.queue)
         for arc in side.arc[side.first[state] : side.first[state + 1]]:
             tail = side.far[arc]
-            before = corridor.from_origin_s[tail]
+            before = labels.sieve.least_s[tail]
             through = rest_s[state] + corridor.graph.floor_s[arc]
             if through >= rest_s[tail] or before + through > longest_s:
                 continue
-            soonest, latest = start + before, links.until - through
+            soonest, latest = labels.sieve.soonest[tail], links.until - through
             if 0 <= latest - soonest < _LONGEST_SPAN_S:
                 count = _arc_profile(corridor, links, arc, soonest, latest, line)
                 if count != NO_ROOM:

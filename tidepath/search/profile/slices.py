@@ -6,7 +6,7 @@ driven link by link, so if they meet the function everywhere, it was no shortcut
 `core.live`). If they cannot, the slice is searched again on the plain graph.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -69,9 +69,10 @@ class Slicer:
         origin: Location,
         destination: Location,
         most_steps: int,
+        check: Callable[[], None],
     ) -> None:
         self._traffic, self._space, self._ends = traffic, space, (origin, destination)
-        self._steps_left = most_steps
+        self._steps_left, self._check = most_steps, check
         self._paths: dict[float, Path | None] = {}
         self._searches: dict[bool, tuple[Corridor, Labels]] = {}
         self._lines = np.empty((4, LINE_ROWS, 2))
@@ -162,6 +163,7 @@ class Slicer:
                 return False
 
     def _spend(self, steps: int) -> None:
+        self._check()
         self._steps_left -= steps
         if self._steps_left < 0:
             raise LimitError("this trip is too much work for so long a window; shorten the window")
