@@ -63,7 +63,7 @@ def sift(corridor: Corridor, sieve: Sieve, known: F64, until: float) -> int:
     metric = _Metric(on_floors(), stored.weights[0, :0], stored.lengths[0], 0)
     if corridor.costs.contracted and stored.weights.size > 0:
         window = window_for(corridor.metrics, start, until - start + 1, False)
-        weights, lengths = weights_and_lengths(stored, corridor.metrics.lowered, window.metric)
+        weights, lengths = weights_and_lengths(stored, corridor.metrics.lowered, int(window.metric))
         metric = _Metric(window, weights, lengths, len(stored.chordal.rank))
         _aim(corridor, sieve, metric)
     for state in range(len(sieve.paced_s)):
