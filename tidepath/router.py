@@ -178,27 +178,13 @@ class Router:
         of `route`, less `via`.
         """
         from tidepath.queries.routes.arrays import read_trips
-        from tidepath.queries.routes.batch import Batch
+        from tidepath.queries.routes.batch import Batch, check_options
 
-        algorithm, k = options.get("algorithm", "tdcalt"), options.get("k", 1.0)
-        check_search(algorithm, k)
-        if "via" in options:
-            raise InputError("many routes at once have no via points")
+        check_options(options)
         still, zone = copy(self), self.network.calendar.zone  # the copy sees no later traffic
         trips = read_trips(origins, destinations, depart_at, arrive_by, zone)
-        route = partial(still.route, **options)
-        vehicle: Any = {
-            name: options[name] for name in VehicleOptions.__annotations__ if name in options
-        }
-        is_plain = algorithm == "tdcalt" and options.keys() <= {
-            "algorithm",
-            "k",
-            "radius_m",
-            *vehicle,
-        }
-        limits = float(k), options.get("radius_m", DEFAULT_RADIUS_M)
-        parts = still.traffic.for_vehicle(vehicle_for(vehicle)), self.snapper, self.spaces
-        return Batch(trips, *parts, route, *limits, geometry, is_plain).answer()
+        parts = still.traffic, self.snapper, self.spaces
+        return Batch(trips, *parts, still.route, options, geometry).answer()
 
     def matrix(
         self,

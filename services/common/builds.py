@@ -21,6 +21,7 @@ from .disk import check_room
 _RETRY_S = 120.0  # for a file that could not be used, and has not changed
 _STAMP_FILE, _STAMP_VERSION = "source.json", 1
 _BESIDE = (GAZETTEER_FILE, REGIONS_FILE)  # the files that go with a network
+_OF_THE_NETWORK = ("version", "folder", "file")  # the parts of a stamp that those do not change
 
 
 class Build(NamedTuple):
@@ -122,13 +123,17 @@ def _copy(source: Path, folder: Path, stamp: dict[str, Any]) -> Build:
     with FileLock(folder / ".lock"):
         with suppress(FileError):
             kept = _checked(folder)
-        if kept and _read_stamp(folder) == stamp:
+        before = _read_stamp(folder)
+        if kept and before == stamp:
             return kept
         try:
             draft.unlink(missing_ok=True)
-            check_room(folder, source.stat().st_size)
-            shutil.copyfile(source, draft)
-            build = Build(folder, open_network(draft).build_id)
+            if kept and all(before.get(key) == stamp.get(key) for key in _OF_THE_NETWORK):
+                build = kept
+            else:
+                check_room(folder, source.stat().st_size)
+                shutil.copyfile(source, draft)
+                build = Build(folder, open_network(draft).build_id)
             for name in _BESIDE:
                 _copy_beside(source.parent / name, folder)
             if build != kept:  # or processes would no longer share its pages

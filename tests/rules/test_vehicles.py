@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.planning.brute_force import with_incident
 from tidepath import InputError, LimitError, RuleError
 from tidepath.core.storage import save
 from tidepath.router import Router, load
@@ -16,6 +17,12 @@ DETOUR = """
         |       |
         F-------G
     """
+ISLANDS = """
+    A---B-------C---D
+    |   |       |   |
+    E---F       G---H
+    """
+FERRY = {"BC": {"route": "ferry", "highway": None}}
 SHORT, LONG = "ABCDE", "ABFGDE"
 NOON = "2026-03-10T12:00"
 TRUCK = {"vehicle": "truck"}
@@ -200,19 +207,23 @@ def test_a_trip_that_starts_on_a_motorway_leaves_it_at_the_first_exit(city):
 
 
 def test_an_island_is_reached_by_the_ferry_that_is_avoided(city):
-    town = city(
-        """
-        A---B-------C---D
-        |   |       |   |
-        E---F       G---H
-        """,
-        ways={"BC": {"route": "ferry", "highway": None}},
-    )
+    town = city(ISLANDS, ways=FERRY)
     route = town.route("E", "H", avoid="ferry")
     assert [use.kind for use in route.uses] == ["ferry"]
     ends = town.place("E"), town.place("H")
     assert town.router.matrix(ends, avoid="ferry").durations_s[0, 1] == route.duration_s
     assert town.router.robust_route(*ends, avoid="ferry").route.nodes == route.nodes
+
+
+def test_planners_judge_what_a_trip_needs_at_its_own_time(city):
+    """The roads have since closed for good, so that no trip could need the ferry today."""
+    town = city(ISLANDS, ways=FERRY)
+    router, ends, time = town.router, (town.place("E"), town.place("H")), 1_700_000_000
+    with_incident(router, range(router.network.roads.segment_count), time + 86_400)
+    nodes = router.route(*ends, depart_at=time, avoid="ferry").nodes
+    assert router.robust_route(*ends, earliest=time, avoid="ferry").route.nodes == nodes
+    assert router.ranked_routes(*ends, depart_at=time, avoid="ferry").routes[0].route.nodes == nodes
+    assert router.scheduled_route(*ends, depart_at=time, avoid="ferry").route.nodes == nodes
 
 
 def test_areas_are_avoided_but_left(city):

@@ -16,7 +16,7 @@ from tidepath.queries.routes.batch import Routes
 from tidepath.queries.routes.export import file_kind, geojson_text, gpx_text
 from tidepath.readers.trip_table import TripTable, is_timed, read_trips
 from tidepath.router import Router
-from tidepath.rules.vehicle import VehicleOptions, vehicle_for
+from tidepath.rules.vehicle import vehicle_among
 from tidepath.studies.batch import BatchRow, route_batch
 from tidepath.tables.columns import folded
 from tidepath.tables.options import TableOptions
@@ -41,9 +41,8 @@ def route_table(
     """`times` are the departure and the arrival of the rows that have none."""
     kind = file_kind(out, "csv", "geojson", "gpx") if out else "csv"
     if kind == "csv" and times == (None, None) and is_timed(file, reading):
-        vehicle: Any = {name: options[name] for name in VehicleOptions.__annotations__}
         timed = route_batch(
-            router, file, options["algorithm"], options["k"], reading, vehicle_for(vehicle)
+            router, file, options["algorithm"], options["k"], reading, vehicle_among(options)
         )
         return write_table(out or sys.stdout, BatchRow._fields, map(_timed_cells, timed))
     zone = router.network.calendar.zone

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal, NamedTuple, TypedDict, get_args
+from typing import Any, Literal, NamedTuple, TypedDict, cast, get_args
 
 from tidepath.errors import InputError
 
@@ -99,6 +99,12 @@ def vehicle_for(options: VehicleOptions) -> Vehicle:
 
         areas = read_areas(options["avoid_areas"])
     return Vehicle(kind, size, bool(hazmat), _avoided(options.get("avoid") or ()), areas)
+
+
+def vehicle_among(options: Mapping[str, Any]) -> Vehicle:
+    """As `vehicle_for`, from a query's options of all kinds."""
+    own = {name: options[name] for name in VehicleOptions.__annotations__ if name in options}
+    return vehicle_for(cast(VehicleOptions, own))
 
 
 def _avoided(given: Avoid | Iterable[Avoid]) -> frozenset[Avoid]:

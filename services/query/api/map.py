@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
@@ -14,7 +14,7 @@ from tidepath.network.roads import Roads
 from tidepath.queries.routes.alternatives import alternatives
 from tidepath.queries.routes.delays import empty_roads_s, slow_stretches
 from tidepath.router import Router
-from tidepath.rules.vehicle import VehicleOptions, vehicle_for
+from tidepath.rules.vehicle import vehicle_among
 
 from ...common.problems import Fields
 from .endpoints import ERRORS, endpoint, respond
@@ -76,8 +76,7 @@ def map_trip(router: Router, asked: RouteFields) -> object:
     """A route with its alternatives, their slow stretches, and the time on empty roads."""
     options, router = dict(vars(asked)), copy(router)  # the copy sees no later traffic
     geometry, steps = options.pop("geometry"), options.pop("steps")
-    vehicle: Any = {name: options[name] for name in VehicleOptions.__annotations__}
-    traffic = router.traffic.for_vehicle(vehicle_for(vehicle))
+    traffic = router.traffic.for_vehicle(vehicle_among(options))
     found = [best := router.route(**options)]
     if not asked.via and best.distance_m is not None:
         arrive_s = best.legs[0].path.arrive_s if asked.arrive_by else None

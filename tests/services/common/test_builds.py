@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from tidepath.services.common.builds import Builds
 
@@ -40,10 +42,21 @@ def test_a_build_that_cannot_be_copied_is_served_with_an_alert(tmp_path):
     assert "no copy of the build can be kept" in builds.alert
 
 
-def test_regions_that_are_prepared_later_reach_the_copy(tmp_path):
+def test_regions_that_are_prepared_later_reach_the_copies_alone(tmp_path, monkeypatch):
     build_grid(tmp_path / "grid", side=3)
-    builds = Builds(tmp_path / "grid", [tmp_path / "kept"])
-    served = builds.newest()
+    folders = [tmp_path / "kept", tmp_path / "spare"]
+    builds = Builds(tmp_path / "grid", folders)
+    served, copied, copy = builds.newest(), [], shutil.copyfile
+    monkeypatch.setattr(
+        shutil, "copyfile", lambda *ends: copied.append(ends[0].name) or copy(*ends)
+    )
     (tmp_path / "grid/regions.npz").write_bytes(b"regions")
     assert builds.newest() == served
-    assert (served.folder / "regions.npz").read_bytes() == b"regions"
+    assert [(folder / "regions.npz").read_bytes() for folder in folders] == [b"regions"] * 2
+    assert "regions.npz" in copied
+    assert FILE_NAME not in copied
+
+    (served.folder / FILE_NAME).write_bytes(b"damaged")
+    (tmp_path / "grid/regions.npz").unlink()
+    assert builds.newest() == served
+    assert open_network(served.folder).build_id == served.id

@@ -1,8 +1,9 @@
 """`Routes`: many trips, each with its own ends and time, answered in columns on all cores."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
@@ -13,16 +14,20 @@ from tidepath.compiled.arrays import F64, I64
 from tidepath.compiled.threads import core_count
 from tidepath.core.live import Traffic
 from tidepath.errors import InputError, TidepathError
-from tidepath.network.snapping import Snapper
+from tidepath.network.snapping import DEFAULT_RADIUS_M, Snapper
 from tidepath.queries.routes.arrays import Faults, Places, Trips
 from tidepath.queries.routes.many_ends import ManyEnds, snap_ends
 from tidepath.queries.routes.quick import quick_times
 from tidepath.queries.routes.route import Route
+from tidepath.queries.routes.trips import check_search
+from tidepath.rules.vehicle import VehicleOptions, vehicle_among
 from tidepath.search.space import Spaces
 from tidepath.times import format_time
 
 _WIDTH = 7  # the arrays of `Routes`
 _BLOCK_ROWS = 256
+# Any other option needs a call of `Router.route` for each row.
+_QUICK_OPTIONS = {"algorithm", "k", "radius_m", *VehicleOptions.__annotations__}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,19 +109,33 @@ class Routes:
             yield {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-@dataclass(frozen=True)
-class Batch:
-    """`route` answers one trip as `Router.route` does, with this traffic, `k` and `radius_m`."""
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse at once what would fail on every row."""
+    check_search(options.get("algorithm", "tdcalt"), options.get("k", 1.0))
+    if "via" in options:
+        raise InputError("many routes at once have no via points")
 
-    trips: Trips
-    traffic: Traffic
-    snapper: Snapper
-    spaces: Spaces
-    route: Callable[..., Route]
-    k: float
-    radius_m: float
-    geometry: bool
-    is_plain: bool  # no other option needs `route` for each row
+
+class Batch:
+    """`route` answers one trip as `Router.route` does, with this traffic. It takes `options`."""
+
+    def __init__(
+        self,
+        trips: Trips,
+        traffic: Traffic,
+        snapper: Snapper,
+        spaces: Spaces,
+        route: Callable[..., Route],
+        options: Mapping[str, Any],
+        geometry: bool,
+    ) -> None:
+        self.trips, self.snapper, self.spaces, self.geometry = trips, snapper, spaces, geometry
+        self.traffic = traffic.for_vehicle(vehicle_among(options))
+        self.route = partial(route, **options)
+        self.k = float(options.get("k", 1.0))
+        self.radius_m = options.get("radius_m", DEFAULT_RADIUS_M)
+        is_tdcalt = options.get("algorithm", "tdcalt") == "tdcalt"
+        self.is_plain = is_tdcalt and options.keys() <= _QUICK_OPTIONS
 
     def answer(self) -> Routes:
         count, errors = len(self.trips.time_s), dict(self.trips.faults)
