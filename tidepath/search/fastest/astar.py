@@ -21,15 +21,26 @@ from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.bounds.chordal import FAR
 from tidepath.core.bounds.metrics import Metrics
 from tidepath.core.graph import Graph
-from tidepath.core.hierarchy import PointIndex
 from tidepath.core.landmarks import Landmarks
-from tidepath.network.time.patches import expect_patch
-from tidepath.network.time.timeline import piece_at
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.costs import Costs, cross, cross_core_arc, expect, index_slot, obey_rules
+from tidepath.search.costs import Costs, cross, expect, obey_rules
+from tidepath.search.detours import stored_label
 from tidepath.search.marks import expect_mark
-from tidepath.search.potentials import add_to_goal, distance_to_goal, forget_goal, spread_from_goal
+from tidepath.search.moments import (
+    Moment,
+    cross_core_arc,
+    expect_core_arc,
+    expect_trends,
+    moment_at,
+)
+from tidepath.search.potentials import (
+    add_to_goal,
+    distance_to_goal,
+    expect_distance,
+    forget_goal,
+    spread_from_goal,
+)
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
 from tidepath.search.window import FLOORS, Window, paced
@@ -37,12 +48,13 @@ from tidepath.search.window import FLOORS, Window, paced
 ENTRIES, ACCESSES = 0, 1  # rows of `Space.gates`
 GOAL, START = 0, 1  # rows of `Space.target_rows`
 
+_AT_ONCE = 1e11  # off a key, puts it before all others
+
 
 class Search(NamedTuple):
     graph: Graph  # reversed, for a search by arrival
     costs: Costs
     landmarks: Landmarks  # on floors
-    point_index: PointIndex
     space: Space
 
 
@@ -52,8 +64,8 @@ class Bounds(NamedTuple):
     window: Window
     metrics: Metrics
     weights: U16
-    rising: U16  # per edge of the chordal graph: its length for this search, going up
-    falling: U16
+    lengths: U16
+    rising: int  # the direction of the chordal graph's edges that this search goes up
 
 
 @loop
@@ -87,9 +99,10 @@ def aim(search: Search, bounds: Bounds, label: float) -> float:
         else:
             beyond = int(min(beyond_s / bounds.metrics.unit_s, FAR))
             add_to_goal(space.potentials, bounds.metrics.chordal, state, beyond)
-    spread_from_goal(space.potentials, bounds.metrics.chordal, bounds.rising, bounds.falling)
+    spread_from_goal(space.potentials, bounds.metrics.chordal, bounds.lengths, bounds.rising)
     counters.weight = 1.0
-    soonest = counters.paced_best = paced(bounds.metrics.clock, window, counters.best)
+    soonest = paced(bounds.metrics.clock, window, counters.best)
+    counters.paced_best = counters.last_key = soonest
     for local_id in space.gates[ENTRIES, : counters.entries]:
         entry = space.labels[local_id]
         entry.paced, entry.bound_s = paced(bounds.metrics.clock, window, entry.time), -1
@@ -111,7 +124,7 @@ def enter_core(search: Search, bounds: Bounds, k: float) -> None:
         entry = space.labels[local_id]
         entry.bound_s = -1
         if local_id >= search.graph.core_size or counters.accesses > 0:
-            push(space.queue, local_id, entry.paced + bound_of(search, bounds, local_id))
+            push(space.queue, local_id, entry.paced + _rest_of_key(search, bounds, local_id))
 
 
 @step
@@ -239,16 +252,69 @@ def bound_of(search: Search, bounds: Bounds, local_id: int) -> float:
             label.bound_s = space.counters[0].weight * least
         else:
             units = distance_to_goal(
-                space.potentials, bounds.metrics.chordal, bounds.rising, local_id
+                space.potentials, bounds.metrics.chordal, bounds.lengths, bounds.rising, local_id
             )
             label.bound_s = space.counters[0].weight * units * bounds.metrics.unit_s
     return np.float64(label.bound_s)
 
 
 @step
+def _descends_at_once(search: Search, bounds: Bounds) -> bool:
+    """Whether descents go before the core in the queue, which `_tighten` then cuts short."""
+    return bool(bounds.window.metric != FLOORS and search.space.counters[0].weight == 1)
+
+
+@step
+def _rest_of_key(search: Search, bounds: Bounds, local_id: int) -> float:
+    if local_id >= search.graph.core_size and _descends_at_once(search, bounds):
+        return -_AT_ONCE
+    return bound_of(search, bounds, local_id)
+
+
+@loop
+def _tighten(search: Search, bounds: Bounds) -> None:
+    """Lower the last key that is worth settling to that of a gate which would tie the best finish.
+
+    A descent's floors are far below its true times, and that gap is in every key of the core.
+    """
+    graph, space, costs = search.graph, search.space, search.costs
+    counters, marks, side = space.counters[0], space.marks, graph.backward
+    for local_id in range(graph.core_size, counters.local_count):
+        marks[local_id].latest = -np.inf
+    for state in space.gates[ACCESSES, : counters.accesses]:
+        marks[state].latest = -np.inf
+    for at in range(counters.exits):
+        if space.exits[at].arc < 0:
+            last = space.virtual_arcs[~space.exits[at].arc]
+            _raise_latest(search, last.state, counters.best - last.floor_s)
+    last_key = -np.inf
+    while space.mark_queue.size[0] > 0:
+        local_id = pop(space.mark_queue)
+        mark = marks[local_id]
+        if local_id < graph.core_size:
+            beyond_s = mark.distance_s * bounds.window.least_rate
+            key = paced(bounds.metrics.clock, bounds.window, mark.latest) + beyond_s
+            last_key = max(last_key, key)
+            continue
+        state = space.local_state[local_id]
+        for arc in side.arc[side.first[state] : side.first[state + 1]]:
+            turned = stored_label(costs.shortcuts, not costs.backward, arc, -mark.latest)
+            _raise_latest(search, side.far[arc], -turned)
+    counters.last_key = min(counters.last_key, last_key)
+
+
+@step
+def _raise_latest(search: Search, state: int, label: float) -> None:
+    local_id = local_id_of(search, state)
+    if label > search.space.marks[local_id].latest:
+        search.space.marks[local_id].latest = label
+        push(search.space.mark_queue, local_id, -label)
+
+
+@step
 def is_open(space: Space) -> bool:
     """Whether a queued state may still lead to a better finish."""
-    return bool(space.queue.size[0] > 0 and space.queue.key[0] < space.counters[0].paced_best)
+    return bool(space.queue.size[0] > 0 and space.queue.key[0] < space.counters[0].last_key)
 
 
 @step
@@ -262,7 +328,13 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
     """Settle so many states, unless the best finish is proven first."""
     graph, space = search.graph, search.space
     counters, side = space.counters[0], graph.forward
+    moment = moment_at(search.costs.core, 0.0)
+    tightened_for = np.inf if _descends_at_once(search, bounds) else -np.inf
     while steps > 0 and is_open(space):
+        if counters.best < tightened_for and space.queue.item[0] < graph.core_size:
+            _tighten(search, bounds)
+            tightened_for = counters.best
+            continue
         local_id = pop(space.queue)
         if only_marked and not is_final_mark(space, local_id):
             continue
@@ -270,7 +342,9 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
         counters.settled += 1
         time = space.labels[local_id].time
         if local_id < graph.core_size and search.costs.contracted:
-            _relax_core_arcs(search, bounds, local_id)
+            if not moment.low < time < moment.high:
+                moment = moment_at(search.costs.core, time)
+            _relax_core_arcs(search, bounds, moment, local_id)
         elif local_id < graph.core_size:
             for at in range(side.first[local_id], side.first[local_id + 1]):
                 arc = side.arc[at]
@@ -281,37 +355,49 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
 
 
 @step
-def _relax_core_arcs(search: Search, bounds: Bounds, state: int) -> None:
-    """As `relax` for each arc, in three passes, so that the waits for memory overlap."""
+def _relax_core_arcs(search: Search, bounds: Bounds, moment: Moment, state: int) -> None:
+    """As `relax` for each arc, in passes, so that the waits for memory overlap."""
     graph, space, costs = search.graph, search.space, search.costs
     side, labels, stamp = graph.forward, space.labels, space.counters[0].stamp
-    first, points = costs.shortcuts.typical.first, costs.shortcuts.typical.points
     time, paced_time = labels[state].time, labels[state].paced
-    piece = piece_at(costs.shortcuts.typical.timeline, sign_of(search) * time)
-    before = search.point_index.before[index_slot(costs, search.point_index, piece, time)]
     is_timed = bounds.window.metric != FLOORS
     if space.queue.size[0] > 0:
-        prefetch(side.arc, side.first[space.queue.item[0]])
+        _expect_state(search, bounds, moment, min(space.queue.item[0], graph.core_size - 1))
     count = 0
-    for at in range(side.first[state], side.first[state + 1]):
-        arc = unsigned(side.arc[unsigned(at)])
+    for at in range(unsigned(side.first[state]), unsigned(side.first[state + 1])):
+        arc = unsigned(side.arc[at])
         label = labels[unsigned(side.far[arc])]
         least = bounds.weights[arc] * bounds.metrics.unit_s if is_timed else graph.floor_s[arc]
         space.stack[unsigned(count)] = arc  # kept only if it may help; a branch would be misjudged
         count += (label.stamp != stamp) | (paced_time + least < label.paced)
     for arc in space.stack[:count]:
-        prefetch(points, first[arc] + before[arc])
-        expect_patch(costs.shortcuts.patches, arc)
+        expect_core_arc(costs.core, moment, arc)
         expect_mark(costs.marks, arc)
-        prefetch(bounds.metrics.chordal.rank, side.far[arc])
+        prefetch(side.first, side.far[arc])
+        if is_timed:
+            expect_distance(space.potentials, bounds.metrics.chordal, bounds.rising, side.far[arc])
     for arc in space.stack[:count]:
         far = side.far[arc]
         touch_label(space, far)
-        stored = cross_core_arc(costs, arc, time, piece, before[arc])
+        stored = cross_core_arc(costs.core, moment, arc, time)
         reached = max(time, obey_rules(costs, arc, time, stored, labels[far].time))
         if reached < labels[far].time:
             paced_reached = paced(bounds.metrics.clock, bounds.window, reached)
             _improve(space, far, reached, paced_reached, arc, bound_of(search, bounds, far))
+
+
+@step
+def _expect_state(search: Search, bounds: Bounds, moment: Moment, state: int) -> None:
+    """Start loading the arcs of a core state. Those that leave it have their places as numbers."""
+    side = search.graph.forward
+    prefetch(search.space.marks, state)
+    for at in (side.first[state], side.first[state + 1]):
+        prefetch(side.arc, at)
+        if not search.costs.backward:
+            prefetch(side.far, at)
+            prefetch(bounds.weights, at)
+            expect_trends(search.costs.core, moment, at)
+            expect_mark(search.costs.marks, at)
 
 
 @loop
@@ -339,9 +425,8 @@ def relax(search: Search, bounds: Bounds, arc: int, time: float) -> None:
             < space.counters[0].paced_best
         ):
             reached = max(time, cross(search.costs, arc, time))
-            _improve(
-                space, far, reached, paced(bounds.metrics.clock, bounds.window, reached), arc, bound
-            )
+            paced_reached = paced(bounds.metrics.clock, bounds.window, reached)
+            _improve(space, far, reached, paced_reached, arc, _rest_of_key(search, bounds, far))
 
 
 @loop
@@ -349,6 +434,7 @@ def offer_finish(search: Search, bounds: Bounds, virtual_arc: int, time: float) 
     _offer_finish(search, virtual_arc, time)
     counters = search.space.counters[0]
     counters.paced_best = paced(bounds.metrics.clock, bounds.window, counters.best)
+    counters.last_key = min(counters.last_key, counters.paced_best)
 
 
 @step
