@@ -27,7 +27,6 @@ from tidepath.search.path import DRIVEN, Driven
 from tidepath.search.subgraph import FIRST_STATE
 
 _STATES_PER_CALL = 8192
-_FINDING_SHARE = 0.35  # to find a corridor's states takes about this share of the work to cut it
 
 
 class Ends(NamedTuple):
@@ -81,14 +80,15 @@ class Reach:
         while settle(way, self.weight, tree.distance, 0.0, limit, _STATES_PER_CALL, tree):
             budget.check()
 
-    def corridor(self, limit: float, budget: Budget) -> Corridor:
+    def corridor(self, limit: float, budget: Budget, work: float = 3.0) -> Corridor:
         """The arcs of all routes within the limit.
 
-        Raises `OverBudgetError` as soon as they are too many to be of use within the budget.
+        To make use of them takes `work` times as long as to find them. `OverBudgetError` is raised
+        as soon as that cannot fit.
         """
         limit, moves, ends = limit * (1 + 1e-6) + 1e-3, self._network.moves, self.ends
         self.extend(limit, budget)
-        tree, finding = self._planted(np.zeros(len(ends.rows))), budget.part(_FINDING_SHARE)
+        tree, finding = self._planted(np.zeros(len(ends.rows))), budget.part(1 / work)
         while self._advance(self.weight, limit):
             finding.check()
         is_in = np.isfinite(tree.distance) & (tree.queue.slot == 0)

@@ -75,12 +75,13 @@ class Trip:
         traffic, span = self.traffic, (float(start_s), float(end_s))
         return time_ranges(traffic.conditions, traffic.links, rows, span)
 
-    def is_short(self, known: Driven) -> bool:
+    def is_short(self, known: Driven, looseness: float = 1.0) -> bool:
         """Whether floors bound the trip for less than a look at every link would cost.
 
-        It is judged by a path that is `known`. Floors leave a long trip most of the map.
+        It is judged by a path that is `known`. Floors leave a long trip most of the map, the more
+        so where they are divided by a `looseness`.
         """
-        return _LINKS_PER_SQUARE * len(known) ** 2 < self.network.roads.link_count
+        return _LINKS_PER_SQUARE * (looseness * len(known)) ** 2 < self.network.roads.link_count
 
     def least_times(self, known: Driven, start_s: float, end_s: float) -> F64:
         """For each link of the network, a time that it never beats in this span."""

@@ -24,6 +24,7 @@ from tidepath.search.path import Driven, Path
 
 _HORIZON_DEVIATIONS = 6
 _RANGES = 256
+_ON_TIME_LOOSENESS = 2.5  # floors, over the least that a link can take at the usual spread
 _HEADROOM = 1.04  # the whole network is weighed for a limit so much higher, to serve the next cut
 
 
@@ -79,7 +80,8 @@ class Bounds:
         question, trip, last = self.question, self.question.trip, self._weighed
         if last and (limit <= last.limit) and (floors or not last.on_floors):
             return last.reach
-        limit, floors = _HEADROOM * limit, floors and trip.is_short(self._fastest)
+        looseness = _ON_TIME_LOOSENESS if question.criterion == "on_time" else 1.0
+        limit, floors = _HEADROOM * limit, floors and trip.is_short(self._fastest, looseness)
         span, ruled = self._span(limit), trip.ruled_moves
         if floors:
             limit, least = np.inf, trip.least_times(self._fastest, *span)

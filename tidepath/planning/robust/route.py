@@ -22,6 +22,7 @@ MOST_DEVIATIONS = 10.0
 
 _ROUNDING_S = 0.01
 _CUTTING_SHARE = 0.7  # of the budget, after which the search on a corridor would come too late
+_WORK = 5.0  # to cut a corridor and find its first path, over the time to find its states
 _LEAST_GROWTH = 1.25  # of the time allowed for the drive, where a route outlasts it
 
 
@@ -90,7 +91,7 @@ def _solve(ranges: Intervals, known: Driven, method: Method, budget: Budget) -> 
     """A path that at its fastest is slower than another at its slowest is no answer or rival."""
     cutting, reach = budget.part(_CUTTING_SHARE), ranges.trip.reach(ranges.below_moves(known))
     try:
-        corridor = reach.corridor(ranges.of_arcs(known)[1].sum(), cutting)
+        corridor = reach.corridor(ranges.of_arcs(known)[1].sum(), cutting, _WORK)
         cutting.check()
         low, high = ranges.of_arcs(corridor.rows)
         if np.isinf(limit := from_source(corridor.graph, high)[TARGET]):

@@ -11,7 +11,7 @@ import numpy as np
 from tidepath.compiled.arrays import F64, U16
 from tidepath.compiled.heap import Heap, new_heap, pop, push
 from tidepath.compiled.jit import loop, step
-from tidepath.core.bounds.chordal import DOWN, UP
+from tidepath.core.bounds.chordal import UP
 from tidepath.core.bounds.clock import Clock
 from tidepath.core.bounds.lowering import weights_and_lengths
 from tidepath.core.bounds.metrics import in_units
@@ -101,7 +101,7 @@ def _aim(corridor: Corridor, sieve: Sieve, metric: _Metric) -> None:
             continue
         for arc in side.arc[side.first[state] : side.first[state + 1]]:
             _offer(sieve, side.far[arc], sieve.paced_s[state] + _weight(corridor, metric, arc))
-    spread_from_goal(sieve.potentials, stored.chordal, metric.lengths[UP], metric.lengths[DOWN])
+    spread_from_goal(sieve.potentials, stored.chordal, metric.lengths, UP)
 
 
 @step
@@ -124,7 +124,7 @@ def _ahead(corridor: Corridor, sieve: Sieve, metric: _Metric, state: int) -> flo
     stored, number = corridor.metrics.stored, corridor.state[state]
     if not 0 <= number < metric.core_size:
         return 0.0
-    units = distance_to_goal(sieve.potentials, stored.chordal, metric.lengths[UP], number)
+    units = distance_to_goal(sieve.potentials, stored.chordal, metric.lengths, UP, number)
     return units * stored.unit_s
 
 
