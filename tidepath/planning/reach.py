@@ -7,7 +7,7 @@ import numpy as np
 from tidepath.compiled.arrays import F64, I32, I64, spans
 from tidepath.core.network import Moves, Network
 from tidepath.network.location import Location
-from tidepath.planning.budget import Budget
+from tidepath.planning.budget import Budget, OverBudgetError
 from tidepath.planning.corridor import Corridor, along, new_rows, rows_of_moves, shares
 from tidepath.planning.digraph import (
     NONE,
@@ -80,17 +80,21 @@ class Reach:
         while settle(way, self.weight, tree.distance, 0.0, limit, _STATES_PER_CALL, tree):
             budget.check()
 
-    def corridor(self, limit: float, budget: Budget, work: float = 3.0) -> Corridor:
+    def corridor(
+        self, limit: float, budget: Budget, work: float = 3.0, most_states: float = np.inf
+    ) -> Corridor:
         """The arcs of all routes within the limit.
 
         To make use of them takes `work` times as long as to find them. `OverBudgetError` is raised
-        as soon as that cannot fit.
+        as soon as that cannot fit, or they join more than `most_states`.
         """
         limit, moves, ends = limit * (1 + 1e-6) + 1e-3, self._network.moves, self.ends
         self.extend(limit, budget)
         tree, finding = self._planted(np.zeros(len(ends.rows))), budget.part(1 / work)
         while self._advance(self.weight, limit):
             finding.check()
+            if (most_states := most_states - _STATES_PER_CALL) < 0:
+                raise OverBudgetError
         is_in = np.isfinite(tree.distance) & (tree.queue.slot == 0)
         arcs = arcs_from(self._network.plain.forward, np.flatnonzero(is_in))
         arcs = arcs[is_in[moves.head[arcs]] & np.isfinite(self.weight[arcs])]

@@ -135,8 +135,11 @@ def test_equals_brute_force(seed, profile, method):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_dynamic_algorithm_needs_no_fifo_where_costs_are_fixed(seed):
     """A build repairs such times, so they are put in behind its back."""
-    zigzag = [(time, 90 + 20 * (time // STEP % 2)) for time in TICKS]
-    model, rng = small_model(seed, lambda _: zigzag, LAST + 1, 12), random.Random(seed)
+
+    def zigzag(rng):  # each link's is its own, so that no two share their points
+        return [(time, 90 + rng.uniform(5, 20) * (time // STEP % 2)) for time in TICKS]
+
+    model, rng = small_model(seed, zigzag, LAST + 1, 12), random.Random(seed)
     router = model.router()
     typical, km = router.network.typical, [model.floor(link) for link in range(len(model.links))]
     for link, (_, _, profiles) in enumerate(model.links):

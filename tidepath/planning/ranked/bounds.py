@@ -101,10 +101,12 @@ class Bounds:
         seconds = self._tilted(least, most, rows["link"]) + rows["delay_s"]
         return self.question.ranked_prices.of_rows(rows, seconds), least
 
-    def cut(self, limit: float, budget: Budget) -> Cut:
-        """May raise `OverBudgetError`."""
+    def cut(self, limit: float, budget: Budget, most_arcs: int) -> Cut:
+        """Raises `OverBudgetError` if there is no time, or plainly no room for it."""
         prices, longest_s = self.question.ranked_prices, self._longest_s(limit)
-        wide = self.reach(limit).corridor(limit, budget)
+        reach = self.reach(limit)
+        may_shrink = self._weighed is not None and self._weighed.on_floors
+        wide = reach.corridor(limit, budget, most_states=np.inf if may_shrink else most_arcs)
         budget.check()
         weight, least = self.weigh(wide.rows, limit)
         spread, delay_s = self.question.link_spread[wide.rows["link"]], wide.rows["delay_s"]

@@ -19,6 +19,7 @@ from tidepath.planning.ranked.tables import Clock, Tables
 from tidepath.planning.ranked.variety import best_of, detours
 
 _MOST_CELLS, _FEWEST_CELLS, _CELL_BYTES = 128, 32, 28
+_MOST_ARCS = SEARCH_BYTES // (_CELL_BYTES * _FEWEST_CELLS)
 _FIRST_SLACK, _WIDENING = 0.02, 2.5
 _EXACT_SHARE = 0.85  # of the budget; the rest is for filling up the list if no proof comes
 _DETOUR_SHARE = 0.85  # of that rest, so that the last route can be appraised and the list sorted
@@ -56,7 +57,7 @@ def rank_routes(question: Question, fastest: RankedRoute, budget: Budget) -> Fin
     found, first_limit = Findings([fastest]), base + slack
     with suppress(OverBudgetError):
         while exact.lasts():
-            cut = bounds.cut(base + slack, exact)
+            cut = bounds.cut(base + slack, exact, _MOST_ARCS)
             if not _search(question, cut, bounds.beyond(base + slack), exact.lasts, found):
                 break
             slack *= _WIDENING

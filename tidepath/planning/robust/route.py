@@ -21,7 +21,7 @@ from tidepath.times import Time
 MOST_DEVIATIONS = 10.0
 
 _ROUNDING_S = 0.01
-_CUTTING_SHARE = 0.7  # of the budget, after which the search on a corridor would come too late
+_CUTTING_SHARE = 0.6  # of the budget, after which the search on a corridor would come too late
 _WORK = 5.0  # to cut a corridor and find its first path, over the time to find its states
 _LEAST_GROWTH = 1.25  # of the time allowed for the drive, where a route outlasts it
 
