@@ -472,7 +472,7 @@ class Router:
         from tidepath.planning.trip import Trip
 
         traffic = self.traffic.for_vehicle(vehicle_for(vehicle))
-        return Trip(traffic, self.spaces, *self._ends(origin, destination, radius_m))
+        return Trip(traffic, self.spaces, *self._ends(origin, destination, radius_m)).prepared()
 
     def _ends(
         self, origin: Place, destination: Place, radius_m: float

@@ -20,6 +20,7 @@ from tidepath.queries.routes.route import Leg, Route
 from tidepath.queries.routes.trips import plan_trip
 from tidepath.search.exemptions import has_one_main_part, needs_of
 from tidepath.search.fastest import fastest_path
+from tidepath.search.marks import marks_for
 from tidepath.search.path import Driven, drive_path
 from tidepath.search.space import Spaces
 
@@ -39,6 +40,12 @@ class Trip:
     @property
     def network(self) -> Network:
         return self.traffic.network
+
+    def prepared(self) -> "Trip":
+        """Do the work of a vehicle's first request. Like compiling, it is no part of a budget."""
+        has_one_main_part(self.traffic)
+        marks_for(self.traffic, contracted=True)
+        return self
 
     def calling_at(self, stops: Sequence[Location], time: float) -> "Trip":
         """With leave to use the barred roads that its ends and these stops need from then on."""
