@@ -8,11 +8,14 @@ from scipy.sparse.csgraph import depth_first_order
 
 from tidepath.compiled.arrays import I32, group_by
 from tidepath.compiled.memory import tidy_up
+from tidepath.core.bounds.choosing import take_sample
+from tidepath.core.bounds.dissection import dissect
+from tidepath.core.bounds.metrics import Metrics, no_metrics
 from tidepath.core.bounds.weighing import make_metrics
 from tidepath.core.cells import contract_by_cells
 from tidepath.core.graph import plain_graph
-from tidepath.core.hierarchy import arrange, store_functions
-from tidepath.core.landmarks import choose_landmarks
+from tidepath.core.hierarchy import Arranged, arrange, store_functions
+from tidepath.core.landmarks import Landmarks, choose_landmarks, longest_trip_s, sample_arcs
 from tidepath.core.limits import Limits
 from tidepath.core.network import Moves, Network
 from tidepath.core.shortcuts import FEW_TERMS, PlainArcs
@@ -22,11 +25,13 @@ from tidepath.core.vehicles.laying import lay_rules
 from tidepath.errors import InputError
 from tidepath.functions.batch import pack
 from tidepath.network.dataset import Dataset, Fades
+from tidepath.network.time.timeline import Timeline
 from tidepath.network.time.timetable import MOST_TERMS
 from tidepath.network.time.trends import find_grid
 from tidepath.network.turns import Turns, free_turns
 from tidepath.progress import Progress, silent
 
+_SMALL_CORE, _NEAR_FLOORS = 10_000, 1.15
 _LANDMARKS_WITH_METRICS = 8  # they then only tell how long a trip may be
 _PLAIN_LANDMARKS = 4  # for ALT and TDALT; each costs eight bytes a state
 
@@ -50,9 +55,7 @@ def prepare(dataset: Dataset, limits: Limits | None = None, progress: Progress =
     tidy_up(len(link_floor_s))
     progress("Choosing landmarks")
     landmarks = choose_landmarks(arranged.graph, min(limits.landmarks, _LANDMARKS_WITH_METRICS))
-    metrics = make_metrics(
-        arranged.graph, arranged.core_arcs, typical.timeline, landmarks, progress
-    )
+    metrics = _metrics(arranged, typical.timeline, landmarks, progress)
     if metrics.weights.size == 0 and limits.landmarks > _LANDMARKS_WITH_METRICS:
         landmarks = choose_landmarks(arranged.graph, limits.landmarks)
     progress("Storing shortcuts")
@@ -124,3 +127,21 @@ def _nearby_order(turns: Turns) -> I32:
     first, arcs = group_by(tail, count)
     matrix = csr_array((np.ones(len(arcs)), head[arcs], first), (count, count))
     return np.asarray(depth_first_order(matrix, 0, return_predecessors=False), np.int32)
+
+
+def _metrics(
+    arranged: Arranged, timeline: Timeline, landmarks: Landmarks, progress: Progress
+) -> Metrics:
+    graph, core = arranged.graph, arranged.core_arcs
+    if len(core.size) == 0:
+        return no_metrics()
+    chosen = sample_arcs(graph)
+    sample, floor_s = take_sample(core, chosen, timeline), max(graph.floor_s[chosen].mean(), 1e-3)
+    if graph.core_size < _SMALL_CORE and sample.mean_s.mean() < _NEAR_FLOORS * floor_s:
+        return no_metrics()  # they would cost a search more than they save
+    arcs = slice(len(core.size))
+    chordal = dissect(graph.backward.far[arcs], graph.forward.far[arcs], graph.core_size)
+    if chordal is None:
+        return no_metrics()
+    longest_s = max(longest_trip_s(landmarks), 1.0) * float(sample.mean_s.min() / floor_s)
+    return make_metrics(chordal, core, sample, longest_s, progress)

@@ -4,11 +4,15 @@ A metric bounds every trip that stays within its slots. All is decided on a samp
 long trips use.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tidepath.compiled.arrays import F32, F64, I32, Bools, distinct, indices
 from tidepath.compiled.jit import loop, step
 from tidepath.core.bounds.clock import Clock, least_by_slot, new_clock
+from tidepath.functions import periodic
+from tidepath.functions.pool import Pool
 from tidepath.network.time.gaps import find_gaps, time_before
 from tidepath.network.time.timeline import Timeline
 
@@ -22,21 +26,35 @@ _TRIPS = ((0.15, 0.08), (0.3, 0.25), (0.45, 0.35), (0.65, 0.24), (0.9, 0.07), (1
 _LEAST_LOSS = 0.0002  # of a mean trip's bound, for which no further metric is worth its memory
 
 
-def paced_clock(sample: list[F64], period_s: float) -> tuple[Clock, F64]:
-    """The clock, and the mean time of the sample's polylines in each slot."""
+class Sample(NamedTuple):
+    lines: list[F64]  # each arc's polyline over the tape
+    timeline: Timeline
+    clock: Clock  # paced by them
+    mean_s: F64  # their time in each slot
+
+
+def take_sample(core: Pool, arcs: I32, timeline: Timeline) -> Sample:
+    period_s, lines = timeline.period_s, [_line(core, timeline, arc) for arc in arcs]
     count = int(np.clip(period_s // _SLOT_S, _FEWEST_SLOTS, _MOST_SLOTS))
     middles = (np.arange(count) + 0.5) * period_s / count
     mean_s = np.full(count, 1e-3)
-    for line in sample:
+    for line in lines:
         # An arc's time belongs to the moment at which it is half driven.
-        mean_s += np.interp(middles, line[:, 0] + line[:, 1] / 2, line[:, 1]) / len(sample)
-    return new_clock(mean_s / mean_s.min(), period_s), mean_s
+        mean_s += np.interp(middles, line[:, 0] + line[:, 1] / 2, line[:, 1]) / len(lines)
+    return Sample(lines, timeline, new_clock(mean_s / mean_s.min(), period_s), mean_s)
 
 
-def choose_metrics(sample: list[F64], timeline: Timeline, clock: Clock, longest_s: float) -> Bools:
+def _line(core: Pool, timeline: Timeline, arc: int) -> F64:
+    points = core.points[core.start[arc] : core.start[arc] + core.size[arc]]
+    line = np.empty((len(points) + 2, 2))
+    return line[: periodic.restore(points, timeline.tick_s, timeline.period_s, line)]
+
+
+def choose_metrics(sample: Sample, longest_s: float) -> Bools:
     """A row per metric, the heaviest first, that tells its slots. `longest_s` is paced."""
-    least = np.full((len(sample), len(clock.rate)), np.inf, np.float32)
-    for row, line in zip(least, sample, strict=True):
+    lines, timeline, clock, _ = sample
+    least = np.full((len(lines), len(clock.rate)), np.inf, np.float32)
+    for row, line in zip(least, lines, strict=True):
         least_by_slot(clock, line, 0.0, row)
     slots, shares = _windows(timeline, clock, longest_s)
     weights = np.array([least[:, row].min(axis=1) for row in slots])

@@ -1,48 +1,31 @@
 """Makes a network's metrics: weighs the core's arcs, and customizes the hierarchy for each."""
 
-
 import numpy as np
 
 from tidepath.compiled.arrays import F32, F64, I32, Bools, indices
 from tidepath.compiled.jit import loop
 from tidepath.compiled.threads import on_all_cores
-from tidepath.core.bounds.choosing import choose_metrics, paced_clock
-from tidepath.core.bounds.chordal import FAR, shorten
+from tidepath.core.bounds.choosing import Sample, choose_metrics
+from tidepath.core.bounds.chordal import FAR, Chordal, shorten
 from tidepath.core.bounds.clock import least_by_slot
-from tidepath.core.bounds.dissection import dissect
-from tidepath.core.bounds.metrics import ALWAYS, Metrics, in_units, no_metrics, take_in_slot
-from tidepath.core.graph import Graph
-from tidepath.core.landmarks import Landmarks, longest_trip_s, sample_arcs
+from tidepath.core.bounds.metrics import ALWAYS, Metrics, in_units, take_in_slot
 from tidepath.functions import periodic
 from tidepath.functions.pool import Pool
 from tidepath.network.time.timeline import Timeline
 from tidepath.progress import Progress
 
-_SMALL_CORE, _NEAR_FLOORS = 10_000, 1.15
 _MARGIN_S = 0.01  # keeps the rounding of stored functions from making a weight too high
 _CHUNK = 4096  # arcs in a piece of work
 
 
 def make_metrics(
-    graph: Graph, core: Pool, timeline: Timeline, landmarks: Landmarks, progress: Progress
+    chordal: Chordal, core: Pool, sample: Sample, longest_s: float, progress: Progress
 ) -> Metrics:
-    """`core` has the functions of the core's arcs."""
-    arcs = indices(core.size)
-    if len(arcs) == 0:
-        return no_metrics()
-    sample = sample_arcs(graph)
-    lines = [_line(core, timeline, arc) for arc in sample]
-    clock, mean_s = paced_clock(lines, timeline.period_s)
-    floor_s = max(float(graph.floor_s[sample].mean()), 1e-3)
-    if graph.core_size < _SMALL_CORE and mean_s.mean() < _NEAR_FLOORS * floor_s:
-        return no_metrics()  # they would cost a search more than they save
-    chordal = dissect(graph.backward.far[arcs], graph.forward.far[arcs], graph.core_size)
-    if chordal is None:
-        return no_metrics()
-    longest_s = max(longest_trip_s(landmarks), 1.0) * float(mean_s.min()) / floor_s
+    """`core` has the functions of the core's arcs. The longest trip takes `longest_s`, paced."""
+    arcs, (_, timeline, clock, mean_s) = indices(core.size), sample
     slots = np.ones((1, len(mean_s)), np.bool_)
     if mean_s.max() > mean_s.min():
-        slots = np.vstack([choose_metrics(lines, timeline, clock, longest_s), slots])
+        slots = np.vstack([choose_metrics(sample, longest_s), slots])
     metrics = Metrics(
         clock,
         _runs(slots),
@@ -67,12 +50,6 @@ def make_metrics(
     with on_all_cores(customize, range(len(slots))) as customized:
         list(customized)
     return metrics
-
-
-def _line(core: Pool, timeline: Timeline, arc: int) -> F64:
-    points = core.points[core.start[arc] : core.start[arc] + core.size[arc]]
-    line = np.empty((len(points) + 2, 2))
-    return line[: periodic.restore(points, timeline.tick_s, timeline.period_s, line)]
 
 
 def _runs(slots: Bools) -> I32:
