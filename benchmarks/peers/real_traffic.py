@@ -47,6 +47,9 @@ def real_traffic_table(
         work = new_work(router.network.roads, _live_kmh(router), file, peers, scratch / name)
         columns[name] = _over_http(work, file in maps) | _in_process(router, work)
         columns[name] |= _under_a_feed(work, file in maps)
+    morning_ms = [float(cells["A route at 08:00"].split()[0]) for cells in columns.values()]
+    for cells, own_ms in zip(columns.values(), morning_ms, strict=True):
+        cells["Our route at 08:00, over the first map's"] = f"{own_ms / morning_ms[0]:.1f}"
     names = list(next(iter(columns.values())))
     rows = [[name, *(cells[name] for cells in columns.values())] for name in names]
     return table(("Ours; OSRM's; the ratio", *columns), rows)

@@ -60,6 +60,8 @@ def direct_route(
 ) -> Route | None:
     """What `plan_trip` gives for the snapped ends, or None if the trip is not ordinary."""
     network = traffic.network
+    if ends[0] == ends[1]:  # one place, which must not be snapped twice for two roles
+        return None
     if (ground := _GROUNDS.get(traffic)) is None:
         if not (network.roads.has_coordinates and len(network.roads.link_length_m)):
             return None
