@@ -27,7 +27,7 @@ from tidepath.network.time.timetable import Timetable
 Repatch = Callable[[Batch, int], tuple[int, int]]
 
 _CHUNK = 128  # links or states in a piece of work; fewer than this are not worth another thread
-_LINK_ROWS, _SHORTCUT_ROWS = 8, 128  # that a changed link usually brings, at most
+_LINK_ROWS, _SHORTCUT_ROWS = 8, 192  # that a changed link usually brings, at most
 
 
 def restore_core(

@@ -8,9 +8,9 @@ from tidepath.core.hierarchy import MANY, Options
 from tidepath.functions.polyline import NOISE_S
 from tidepath.network.time.conditions import expect_link, is_live
 from tidepath.network.time.patches import is_patched
-from tidepath.network.time.timetable import expect_terms
+from tidepath.network.time.timetable import expect_shape, expect_terms
 from tidepath.search.costs import Costs, cross_move, cross_shortcut, expect
-from tidepath.search.marks import CLEAR, mark_of
+from tidepath.search.marks import CLEAR, expect_mark, mark_of
 
 _NO_ROOM = -1
 
@@ -58,6 +58,7 @@ def _expand(costs: Costs, options: Options, stack: I32, base: int, top: int, spa
         for arc in stack[base:top]:
             prefetch(options.legs, 2 * options.first[max(arc, 0)])
             prefetch(options.contenders, arc)
+            expect_mark(costs.marks, arc)
         count, grown = 0, False
         for arc in stack[base:top]:
             if count + 2 > room:
@@ -73,6 +74,8 @@ def _expand(costs: Costs, options: Options, stack: I32, base: int, top: int, spa
     for arc in stack[base:top]:
         expect_link(costs.conditions, costs.moves.link[max(~arc, 0)])
     for arc in stack[base:top]:
+        expect_shape(costs.conditions.typical, costs.moves.link[max(~arc, 0)])
+    for arc in stack[base:top]:
         expect_terms(costs.conditions.typical, costs.moves.link[max(~arc, 0)])
     return top
 
@@ -85,6 +88,8 @@ def _push_legs(costs: Costs, options: Options, option: int, stack: I32, top: int
         prefetch(costs.moves.delay_s, sooner)
         stack[top] = ~sooner
         return top + 1
+    prefetch(options.first, sooner)
+    prefetch(options.first, later)
     stack[top], stack[top + 1] = (sooner, later) if costs.backward else (later, sooner)
     return top + 2
 

@@ -206,6 +206,8 @@ class Rows:
 
     def _floats(self, name: str, optional: bool, maximum: float) -> F64:
         options, cells = self.table.options, self.cells(name)
+        if cells and cells[0].isdigit() and (whole := _plain_digits(cells)) is not None:
+            return whole.astype(np.float64)
         mark = options.decimal or self.table.habits.get(name)
         if mark is None and self._doubts_points(cells, maximum):
             mark = self._habit(name, cells, decimal_mark) or "comma"
@@ -276,8 +278,6 @@ def _plain_digits(cells: list[str]) -> I64 | None:
 
 
 def _plain_floats(cells: list[str]) -> F64 | None:
-    if cells and cells[0].isdigit() and (whole := _plain_digits(cells)) is not None:
-        return whole.astype(np.float64)
     if "_" in "".join(cells):
         return None
     try:

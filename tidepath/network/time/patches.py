@@ -92,7 +92,7 @@ class PatchSet:
     def reserve(self, row_count: int) -> None:
         """Make room for so many more rows. It takes no memory until they come."""
         if self._pool.used + row_count > len(self._pool.rows):
-            self._move(2 * row_count)
+            self._move(row_count)
 
     def replace(self, functions: I32, counts: I32 | I64, rows: F64) -> None:
         """Give each function the next `count` of `rows`; none removes its patch."""

@@ -106,6 +106,12 @@ def expect_entry(typical: Typical, function: int) -> None:
 
 
 @step
+def expect_shape(typical: Typical, link: int) -> None:
+    """Start loading the head of the link's shape, if it has one. This waits for its entry."""
+    prefetch(typical.points, max(DELAY - 1 - typical.points[typical.first[link]].tick, 0))
+
+
+@step
 def expect_terms(typical: Typical, function: int) -> None:
     """Start loading what the function is made of. This waits for its entry."""
     first, last, term = _terms(typical, function)

@@ -367,6 +367,7 @@ def _relax_core_arcs(search: Search, bounds: Bounds, moment: Moment, state: int)
     for at in range(unsigned(side.first[state]), unsigned(side.first[state + 1])):
         arc = unsigned(side.arc[at])
         label = labels[unsigned(side.far[arc])]
+        prefetch(bounds.metrics.chordal.rank, side.far[arc])
         least = bounds.weights[arc] * bounds.metrics.unit_s if is_timed else graph.floor_s[arc]
         space.stack[unsigned(count)] = arc  # kept only if it may help; a branch would be misjudged
         count += (label.stamp != stamp) | (paced_time + least < label.paced)

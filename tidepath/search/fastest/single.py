@@ -49,7 +49,7 @@ from tidepath.search.window import (
 Algorithm = Literal["tdcalt", "tdalt", "alt", "dijkstra"]
 
 # A trip's window is so many times its lower bound, and so much more.
-_WINDOW_FACTOR, _WINDOW_SPARE_S = 1.15, 180.0
+_WINDOW_FACTOR, _WINDOW_SPARE_S = 1.1, 150.0
 _STRETCH = 1.6  # and so many times that, if it has the same metric
 
 

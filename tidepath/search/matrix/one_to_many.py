@@ -39,7 +39,7 @@ from tidepath.search.window import LiveMetrics, Window, live_metrics, on_floors,
 
 _BELOW_LABELS = -1e15  # so that the climb is over before the core is searched
 _WINDOW_S = 1200.0  # that one metric is chosen for
-_BATCH_SHARE = 0.6  # of the mean floor of a core arc: the states of so long are taken together
+_BATCH_SHARE = 0.4  # of the mean floor of a core arc: the states of so long are taken together
 _AHEAD = 8  # states whose arcs are being loaded
 _OFFER = np.dtype([("label", np.float64), ("reached", np.float64), ("arc", np.int64)])
 
@@ -277,6 +277,7 @@ def _take_offers(search: OneToMany, tree: Tree, count: int, piled: int) -> tuple
     costs, labels, offers, soonest = search.costs, tree.label, tree.offers, np.inf
     core, far_of, open_count = costs.core, search.graph.forward.far, 0
     for at in range(count):
+        expect_mark(costs.marks, offers[at].arc)
         tree.batch[unsigned(open_count)] = at
         open_count += np.isnan(offers[at].reached)
     if open_count > 0:
@@ -313,11 +314,32 @@ def _work_out(core: CoreArcs, offers: Records, places: I32) -> None:
         offer.reached = cross_core_arc(core, moment, offer.arc, offer.label)
 
 
+@step
+def _expect_descents(search: OneToMany, state: int, steps_left: int) -> None:
+    """Start loading one of the things that the arcs down to the state need, each from the last."""
+    side, typical = search.graph.backward, search.costs.shortcuts.typical
+    if steps_left == 4:
+        prefetch(side.arc, side.first[state])
+        return
+    for arc in side.arc[side.first[state] : side.first[state + 1]]:
+        if steps_left == 3:
+            prefetch(typical.first, arc)
+            prefetch(side.far, arc)
+            prefetch(search.graph.floor_s, arc)
+            expect_mark(search.costs.marks, arc)
+        elif steps_left == 2:
+            expect_entry(typical, arc)
+        else:
+            expect_terms(typical, arc)
+
+
 @loop
 def _sweep_down(search: OneToMany, tree: Tree) -> int:
     side, floor_s = search.graph.backward, search.graph.floor_s
-    steps = 0
-    for state in search.descents:
+    steps, last = 0, len(search.descents) - 1
+    for place, state in enumerate(search.descents):
+        for ahead in range(1, 5):
+            _expect_descents(search, search.descents[min(place + 2 * ahead, last)], ahead)
         steps += side.first[state + 1] - side.first[state]
         for at in range(side.first[state], side.first[state + 1]):
             arc = side.arc[at]

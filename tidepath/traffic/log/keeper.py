@@ -18,6 +18,7 @@ from tidepath.traffic.log.store import Head, TrafficLog
 OFFERS_WAIT_S = 5.0  # for replicas to offer what is missing, before going on without it
 
 _SNAPSHOT_BYTES = 1 << 20  # a snapshot is due after entries of twice the last one's size and this
+_APPLIED_BYTES_PER_S = 3e6  # by a replica, about
 _STAMPS_REMEMBERED = 4096
 _RESTORED = "Redis lost live traffic, which has been restored"
 _LOST = "Redis lost live traffic, and some of it could not be restored"
@@ -38,6 +39,7 @@ class Keeper:
         self._snapshot_bytes = self._bytes_since = self._entries_since = 0
         self._alerts = dict.fromkeys(_ALERT_S, 0.0)  # when each one ends
         self._incomplete_since: float | None = None
+        self._rest_until = 0.0
 
     @property
     def alerts(self) -> list[str]:
@@ -70,6 +72,8 @@ class Keeper:
         if not self._log.append(mark, stored):
             return None
         self._advance(mark, update, len(stored))
+        if len(stored) > _SNAPSHOT_BYTES:
+            self._rest_until = time.monotonic() + len(stored) / _APPLIED_BYTES_PER_S
         return mark
 
     def snapshot(self, mark: Mark) -> bytes:
@@ -78,10 +82,14 @@ class Keeper:
     def compact(self, most_entries: int, slack: int) -> None:
         most_bytes = slack * (2 * self._snapshot_bytes + _SNAPSHOT_BYTES)
         is_due = self._entries_since >= slack * most_entries or self._bytes_since > most_bytes
-        if is_due and self.mark is not None:
+        if is_due and self.mark is not None and not self._is_resting(slack):
             stored = self.snapshot(self.mark)
             if self._log.compact(self.mark, stored):
                 self._snapshot_bytes, self._bytes_since, self._entries_since = len(stored), 0, 0
+
+    def _is_resting(self, slack: int) -> bool:
+        """A snapshot waits while replicas apply a large entry, since they need the cores."""
+        return time.monotonic() < self._rest_until and (slack == 1 or self._entries_since < slack)
 
     def _advance(self, mark: Mark, update: Update, size_bytes: int) -> None:
         self.state.apply(update)
