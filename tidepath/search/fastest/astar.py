@@ -2,7 +2,7 @@
 
 See Nannicini, "Point-to-Point Shortest Paths on Dynamic Time-Dependent Road Networks", ch. 3 and 4.
 
-1. `_mark_descent` searches over floors from the goal up to the core, noting the arcs down.
+1. `mark_descent` searches over floors from the goal up to the core, noting the arcs down.
 2. `_climb` searches with true times from the start up to the core.
 3. `enter_core` aims the bounds at the goal, and queues the states that the climb has reached.
 4. `advance` runs A* on the core and down the noted arcs. `phases` may guide it.
@@ -11,21 +11,26 @@ The plain graph is all core, so the first two steps then only handle the virtual
 so the keys of the queue, are in the time of the search's metric (see `search.window`).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from tidepath.compiled.arrays import U16, unsigned
+from tidepath.compiled.arrays import unsigned
 from tidepath.compiled.heap import clear, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.bounds.chordal import FAR
-from tidepath.core.bounds.metrics import Metrics
-from tidepath.core.graph import Graph
-from tidepath.core.landmarks import Landmarks
 from tidepath.network.time.timetable import expect_terms
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.costs import Costs, cross, expect, obey_rules
-from tidepath.search.detours import stored_label
+from tidepath.search.costs import cross, expect, obey_rules
+from tidepath.search.fastest.descent import mark_descent, tighten
+from tidepath.search.fastest.labels import (
+    ACCESSES,
+    ENTRIES,
+    GOAL,
+    Bounds,
+    Search,
+    local_id_of,
+    sign_of,
+    touch_label,
+)
 from tidepath.search.marks import expect_mark
 from tidepath.search.moments import (
     Moment,
@@ -43,29 +48,9 @@ from tidepath.search.potentials import (
 )
 from tidepath.search.space import Space
 from tidepath.search.virtual_arcs import cross_virtual_arc
-from tidepath.search.window import FLOORS, Window, paced
-
-ENTRIES, ACCESSES = 0, 1  # rows of `Space.gates`
-GOAL, START = 0, 1  # rows of `Space.target_rows`
+from tidepath.search.window import FLOORS, paced
 
 _AT_ONCE = 1e11  # off a key, puts it before all others
-
-
-class Search(NamedTuple):
-    graph: Graph  # reversed, for a search by arrival
-    costs: Costs
-    landmarks: Landmarks  # on floors
-    space: Space
-
-
-class Bounds(NamedTuple):
-    """The metric that guides a search. On floors, only the window counts."""
-
-    window: Window
-    metrics: Metrics
-    weights: U16
-    lengths: U16
-    rising: int  # the direction of the chordal graph's edges that this search goes up
 
 
 @loop
@@ -81,7 +66,7 @@ def begin(search: Search, label: float, starts: range, goals: range, directs: ra
     clear(space.mark_queue)
     for virtual_arc in directs:
         _offer_finish(search, virtual_arc, label)
-    _mark_descent(search, goals)
+    mark_descent(search, goals)
     _climb(search, label, starts)
 
 
@@ -125,77 +110,6 @@ def enter_core(search: Search, bounds: Bounds, k: float) -> None:
         entry.bound_s = -1
         if local_id >= search.graph.core_size or counters.accesses > 0:
             push(space.queue, local_id, entry.paced + _rest_of_key(search, bounds, local_id))
-
-
-@step
-def sign_of(search: Search) -> int:
-    return -1 if search.costs.backward else 1
-
-
-@step
-def local_id_of(search: Search, state: int) -> int:
-    space, core_size = search.space, search.graph.core_size
-    if state < core_size:
-        return state
-    counters, local_id = space.counters[0], int(space.local_id[state])
-    if not (core_size <= local_id < counters.local_count and space.local_state[local_id] == state):
-        local_id = counters.local_count
-        space.local_id[state], space.local_state[local_id] = local_id, state
-        counters.local_count += 1
-    return local_id
-
-
-@step
-def touch_mark(space: Space, local_id: int) -> None:
-    mark = space.marks[local_id]
-    if mark.stamp != space.counters[0].stamp:
-        mark.stamp, mark.distance_s, mark.exits = space.counters[0].stamp, np.inf, -1
-
-
-@step
-def touch_label(space: Space, local_id: int) -> None:
-    label = space.labels[local_id]
-    if label.stamp != space.counters[0].stamp:
-        label.stamp, label.bound_s = space.counters[0].stamp, -1
-        label.time = label.paced = np.inf
-
-
-@loop
-def _mark_descent(search: Search, goals: range) -> None:
-    graph, space = search.graph, search.space
-    counters, side = space.counters[0], graph.backward
-    for virtual_arc in goals:
-        _note_exit(
-            search,
-            space.virtual_arcs[virtual_arc].state,
-            ~virtual_arc,
-            space.virtual_arcs[virtual_arc].floor_s,
-        )
-    while space.mark_queue.size[0] > 0:
-        local_id = pop(space.mark_queue)
-        distance = space.marks[local_id].distance_s
-        if local_id < graph.core_size:
-            space.gates[ACCESSES, counters.accesses] = local_id
-            counters.accesses += 1
-            continue
-        counters.settled += 1
-        state = space.local_state[local_id]
-        for at in range(side.first[state], side.first[state + 1]):
-            arc = side.arc[at]
-            _note_exit(search, side.far[arc], arc, distance + graph.floor_s[arc])
-
-
-@step
-def _note_exit(search: Search, state: int, arc: int, distance: float) -> None:
-    space, local_id = search.space, local_id_of(search, state)
-    touch_mark(space, local_id)
-    mark, counters = space.marks[local_id], space.counters[0]
-    space.exits[counters.exits].arc, space.exits[counters.exits].next = arc, mark.exits
-    mark.exits = counters.exits
-    counters.exits += 1
-    if distance < mark.distance_s:
-        mark.distance_s, mark.parent = distance, arc
-        push(space.mark_queue, local_id, distance)
 
 
 @loop
@@ -260,7 +174,7 @@ def bound_of(search: Search, bounds: Bounds, local_id: int) -> float:
 
 @step
 def _descends_at_once(search: Search, bounds: Bounds) -> bool:
-    """Whether descents go before the core in the queue, which `_tighten` then cuts short."""
+    """Whether descents go before the core in the queue, which `tighten` then cuts short."""
     return bool(bounds.window.metric != FLOORS and search.space.counters[0].weight == 1)
 
 
@@ -269,46 +183,6 @@ def _rest_of_key(search: Search, bounds: Bounds, local_id: int) -> float:
     if local_id >= search.graph.core_size and _descends_at_once(search, bounds):
         return -_AT_ONCE
     return bound_of(search, bounds, local_id)
-
-
-@loop
-def _tighten(search: Search, bounds: Bounds) -> None:
-    """Lower the last key that is worth settling to that of a gate which would tie the best finish.
-
-    A descent's floors are far below its true times, and that gap is in every key of the core.
-    """
-    graph, space, costs = search.graph, search.space, search.costs
-    counters, marks, side = space.counters[0], space.marks, graph.backward
-    for local_id in range(graph.core_size, counters.local_count):
-        marks[local_id].latest = -np.inf
-    for state in space.gates[ACCESSES, : counters.accesses]:
-        marks[state].latest = -np.inf
-    for at in range(counters.exits):
-        if space.exits[at].arc < 0:
-            last = space.virtual_arcs[~space.exits[at].arc]
-            _raise_latest(search, last.state, counters.best - last.floor_s)
-    last_key = -np.inf
-    while space.mark_queue.size[0] > 0:
-        local_id = pop(space.mark_queue)
-        mark = marks[local_id]
-        if local_id < graph.core_size:
-            beyond_s = mark.distance_s * bounds.window.least_rate
-            key = paced(bounds.metrics.clock, bounds.window, mark.latest) + beyond_s
-            last_key = max(last_key, key)
-            continue
-        state = space.local_state[local_id]
-        for arc in side.arc[side.first[state] : side.first[state + 1]]:
-            turned = stored_label(costs.shortcuts, not costs.backward, arc, -mark.latest)
-            _raise_latest(search, side.far[arc], -turned)
-    counters.last_key = min(counters.last_key, last_key)
-
-
-@step
-def _raise_latest(search: Search, state: int, label: float) -> None:
-    local_id = local_id_of(search, state)
-    if label > search.space.marks[local_id].latest:
-        search.space.marks[local_id].latest = label
-        push(search.space.mark_queue, local_id, -label)
 
 
 @step
@@ -332,7 +206,7 @@ def advance(search: Search, bounds: Bounds, steps: int, only_marked: bool) -> No
     tightened_for = np.inf if _descends_at_once(search, bounds) else -np.inf
     while steps > 0 and is_open(space):
         if counters.best < tightened_for and space.queue.item[0] < graph.core_size:
-            _tighten(search, bounds)
+            tighten(search, bounds)
             tightened_for = counters.best
             continue
         local_id = pop(space.queue)

@@ -14,17 +14,13 @@ import numpy as np
 from tidepath.compiled.heap import pop, push, sink
 from tidepath.compiled.jit import loop, step
 from tidepath.search.bounds import add_to_target, lower_bound, reset_target
-from tidepath.search.fastest.astar import (
+from tidepath.search.fastest.astar import advance, bound_of, is_open, offer_finish, relax
+from tidepath.search.fastest.labels import (
     ACCESSES,
     ENTRIES,
     START,
     Bounds,
     Search,
-    advance,
-    bound_of,
-    is_open,
-    offer_finish,
-    relax,
     sign_of,
     touch_label,
     touch_mark,

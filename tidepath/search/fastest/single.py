@@ -16,15 +16,8 @@ from tidepath.core.landmarks import Landmarks, no_landmarks
 from tidepath.core.live import Traffic
 from tidepath.core.network import Moves
 from tidepath.search.costs import Costs, costs_for
-from tidepath.search.fastest.astar import (
-    Bounds,
-    Search,
-    advance,
-    aim,
-    begin,
-    enter_core,
-    local_id_of,
-)
+from tidepath.search.fastest.astar import advance, aim, begin, enter_core
+from tidepath.search.fastest.labels import Bounds, Search, local_id_of
 from tidepath.search.fastest.phases import run_two_phases
 from tidepath.search.space import Space
 from tidepath.search.unpacking import unpack

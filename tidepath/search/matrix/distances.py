@@ -17,7 +17,7 @@ from tidepath.network.time.driving import drive_move, is_ruled
 from tidepath.rules.binding import ruling
 from tidepath.search.costs import AGREEMENT_S, VIRTUAL_ARC
 from tidepath.search.ends import anchors_of
-from tidepath.search.matrix.one_to_many import OneToMany, Tree
+from tidepath.search.matrix.trees import OneToMany, Tree
 from tidepath.search.unpacking import unpack
 from tidepath.search.virtual_arcs import VirtualArcs, cross_virtual_arc, direct_virtual_arcs
 

@@ -15,7 +15,8 @@ from tidepath.search.ends import pack_ends, start_label
 from tidepath.search.exemptions import has_one_main_part, is_plain_end, needs_of
 from tidepath.search.fastest import fastest_path
 from tidepath.search.matrix.distances import DOUBTFUL, Line, Ways, fill_line, new_ways
-from tidepath.search.matrix.one_to_many import OneToMany, Tree, grow_tree, new_one_to_many, new_tree
+from tidepath.search.matrix.one_to_many import grow_tree
+from tidepath.search.matrix.trees import OneToMany, Tree, new_one_to_many, new_tree
 from tidepath.search.space import Spaces
 
 _FEW_CELLS = 8  # that are quicker to route one by one than by a search of the plain graph
