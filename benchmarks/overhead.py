@@ -25,6 +25,7 @@ from services.query.replica.engine import Engine
 from tidepath.compiled.arrays import F64
 from tidepath.core.storage import open_network
 from tidepath.queries import matrix
+from tidepath.queries.routes import direct
 from tidepath.router import load
 from tidepath.search import fastest
 
@@ -53,6 +54,7 @@ def _serve(folder: Path, port: int) -> None:
 
     with (
         patch.object(fastest, "find", timed(vars(fastest)["find"])),
+        patch.object(direct, "_route", timed(vars(direct)["_route"])),
         patch.object(matrix, "fastest_table", timed(vars(matrix)["fastest_table"])),
     ):
         run(app, socket.create_server(("127.0.0.1", port)))
