@@ -25,6 +25,7 @@ from tidepath.compiled.arrays import F64, indices
 from tidepath.errors import NoRouteError
 from tidepath.network.time.conditions import link_times
 from tidepath.router import Router, load
+from tidepath.traffic.feeds.bodies import MOST_ROWS
 
 _TIMES = {
     "A route at 03:00": "depart_at=2026-10-14T03:00",
@@ -150,6 +151,9 @@ def _in_process(router: Router, work: Work) -> Cells:
 
 
 def _under_a_feed(work: Work, with_osrm: bool) -> Cells:
+    names = "New speeds on 30% of links, until served", "Routes under them, over their usual time"
+    if work.speeds.read_bytes().count(b"\n") > MOST_ROWS:
+        return dict.fromkeys(names, "more rows than a feed may have")
     routes = [(path,) for path in _routes(work)]
     with servers.platform(work, work.scratch / "tidepath") as (port, client):
         usual_ms = _mean_ms([port], routes)
@@ -157,10 +161,7 @@ def _under_a_feed(work: Work, with_osrm: bool) -> Cells:
         live_ms = _mean_ms([port], routes)
     if with_osrm:
         served_s.append(servers.osrm_update(work))
-    return {
-        "New speeds on 30% of links, until served": _cell(served_s, "s"),
-        "Routes under them, over their usual time": f"{live_ms[0] / usual_ms[0]:.2f}",
-    }
+    return {names[0]: _cell(served_s, "s"), names[1]: f"{live_ms[0] / usual_ms[0]:.2f}"}
 
 
 def main() -> None:
