@@ -76,7 +76,7 @@ def _live_traffic(folder: Path) -> None:
     jam = Functions(np.array([0, 3]), now + np.array([0.0, 300, 900]), np.array([90.0, 90, 90]))
     closure = Incident(segments[1:], np.array([np.inf]), now, np.inf)
     router.apply(Changes(1, segments=segments[:1], curves=jam, incidents={"closure": closure}))
-    router.route(_FROM, _TO)
+    router.route(_FROM, _TO, algorithm="alt")
     roads = router.network.roads
     router.link(*roads.node_id[[roads.segment_tail[0], roads.segment_head[0]]].tolist())
 
@@ -97,8 +97,7 @@ TASKS: dict[str, Task] = {
     "snapping": _snapping,
     "routes": _requests(
         f"/v1/route?{_TRIP}&geometry=polyline6&steps=true",
-        f"/v1/route?{_TRIP}&arrive_by=08:00",
-        f"/v1/route?{_TRIP}&k=1.2",
+        f"/v1/route?{_TRIP}&arrive_by=08:00&via={_FROM}",
         *(f"/v1/route?{_TRIP}&algorithm={name}" for name in ("dijkstra", "alt", "tdalt")),
         f"/v1/nearest?at={_FROM}",
         f"/v1/map/trip?{_TRIP}",

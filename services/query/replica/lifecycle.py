@@ -126,6 +126,7 @@ class Replica:
         self._engine.loaded, self._build = router, build
         self._follow(build)
         self._fault = fault
+        self._announce()  # writers wait only for a replica whose heartbeat says OK
 
     def _compiling(self, stage: str, done: float = 0, total: float | None = None) -> None:
         self._fault = "compiling kernels, which only the first start does"

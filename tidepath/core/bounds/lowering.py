@@ -59,7 +59,9 @@ def lower_metrics(
         _weigh_patches(metrics, timeline, patches, arcs[part], weights[part], scratch)
 
     def current(metric: int) -> tuple[U16, U16]:
-        return weights_and_lengths.py_func(metrics, before, metric)  # type: ignore[attr-defined, no-any-return]
+        if (place := before.place[metric]) < 0:
+            return metrics.weights[metric], metrics.lengths[metric]
+        return before.weights[place], before.lengths[place]
 
     def lower(place: int) -> None:
         metric = kept[place]

@@ -1,6 +1,6 @@
 """An ordinary trip between two coordinates, from snapping to its line, in one compiled call.
 
-That is most of what a server is asked. Any other trip is left to `plan_trip`; see `quick`.
+That is most of what a server is asked. Any other trip is left to `plan_trip`; see `ordinary`.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from tidepath.core.live import Traffic
 from tidepath.network.geometry import Shapes, line_through, list_nodes, shapes_of
 from tidepath.network.segment_tree import SegmentTree
 from tidepath.network.snapping import ROLE_MARKS, Snapper, locate_point
-from tidepath.queries.routes.quick import drive_ordinary, find_ordinary
+from tidepath.queries.routes.ordinary import drive_ordinary, find_ordinary
 from tidepath.queries.routes.route import Leg, Route
 from tidepath.search.exemptions import LEAVES, REACHES, link_ties
 from tidepath.search.fastest.closures import is_enclosed
