@@ -10,7 +10,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
@@ -106,11 +106,17 @@ def _cell(figures: Sequence[float] | F64, unit: str) -> str:
     return "; ".join(parts + [f"**{figures[0] / other:.2f}**" for other in figures[1:]])
 
 
+@contextmanager
+def _query_server(work: Work) -> Iterator[int]:
+    """The port of one that has no live traffic."""
+    query = (*TIDEPATH, "query", work.scratch / "tidepath", "--port", port := free_port())
+    with serving(f"http://127.0.0.1:{port}/status", *query):
+        yield port
+
+
 def _over_http(work: Work, with_osrm: bool) -> Cells:
-    ports = [free_port()]
     with ExitStack() as stack:
-        query = (*TIDEPATH, "query", work.scratch / "tidepath", "--port", ports[0])
-        stack.enter_context(serving(f"http://127.0.0.1:{ports[0]}/status", *query))
+        ports = [stack.enter_context(_query_server(work))]
         if with_osrm:
             if not (work.scratch / "osrm").exists():
                 servers.build_osrm(work)
@@ -151,17 +157,21 @@ def _in_process(router: Router, work: Work) -> Cells:
 
 
 def _under_a_feed(work: Work, with_osrm: bool) -> Cells:
+    """A second server, which gets no feed, tells how the machine's speed has changed meanwhile."""
     names = "New speeds on 30% of links, until served", "Routes under them, over their usual time"
     if work.speeds.read_bytes().count(b"\n") > MOST_ROWS:
         return dict.fromkeys(names, "more rows than a feed may have")
-    routes = [(path,) for path in _routes(work)]
-    with servers.platform(work, work.scratch / "tidepath") as (port, client):
-        usual_ms = _mean_ms([port], routes)
+    routes = [(path, path) for path in _routes(work)]
+    with (
+        _query_server(work) as unfed,
+        servers.platform(work, work.scratch / "tidepath") as (port, client),
+    ):
+        usual = np.divide(*_mean_ms([port, unfed], routes))
         served_s = [servers.tidepath_update(work, client)]
-        live_ms = _mean_ms([port], routes)
+        live = np.divide(*_mean_ms([port, unfed], routes))
     if with_osrm:
         served_s.append(servers.osrm_update(work))
-    return {names[0]: _cell(served_s, "s"), names[1]: f"{live_ms[0] / usual_ms[0]:.2f}"}
+    return {names[0]: _cell(served_s, "s"), names[1]: f"{live / usual:.2f}"}
 
 
 def main() -> None:
