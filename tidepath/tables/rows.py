@@ -271,9 +271,10 @@ class Rows:
 
 def _plain_digits(cells: list[str]) -> I64 | None:
     """Numpy reads these four times sooner than `int` does. It skips a blank, and caps a number."""
-    if not "".join(cells).encode(errors="replace").isdigit():
+    text = " ".join(cells).encode(errors="replace")
+    if text.translate(None, b"0123456789") != b" " * (len(cells) - 1) or not text.strip():
         return None
-    whole = np.fromstring(" ".join(cells), np.int64, sep=" ")
+    whole = np.fromstring(text, np.int64, sep=" ")
     return whole if len(whole) == len(cells) and whole.max() < 2**53 else None
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import tzfpy
 
+from tidepath.compiled.arrays import distinct
 from tidepath.compiled.memory import require, tidy_up
 from tidepath.errors import FileError
 from tidepath.network.dataset import Dataset
@@ -52,12 +53,12 @@ def read_osm(path: Path, config: Path | None = None, progress: Progress = silent
     turns = build_turns(streets, extract.restrictions, settings, report, progress)
 
     restricted = roads.link_flags & LinkFlag.RESTRICTED != 0
-    report["ways_used"] = len(np.unique(roads.link_way_id))
-    report["ways_trip_ends_only"] = len(np.unique(roads.link_way_id[restricted]))
+    report["ways_used"] = len(distinct(roads.link_way_id))
+    report["ways_trip_ends_only"] = len(distinct(roads.link_way_id[restricted]))
     report["speed_limits_unreadable"] = sum(rule.has_unreadable_limit for rule in extract.way_rule)
     report["conditions_unread"] += sum(rule.unread_conditions for rule in extract.way_rule)
     timed = [any(one.hours for group in rule for one in group) for rule in streets.rules.rules]
-    report["ways_timed"] = len(np.unique(roads.link_way_id[np.array(timed)[streets.link_rule]]))
+    report["ways_timed"] = len(distinct(roads.link_way_id[np.array(timed)[streets.link_rule]]))
     return Dataset(
         name=plain_name(path).removesuffix(".pbf").removesuffix(".xml").removesuffix(".osm"),
         roads=roads,

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I32, I64, U8, Bools, offsets, spans
+from tidepath.compiled.arrays import F64, I32, I64, U8, Bools, distinct, offsets, spans
 from tidepath.network.roads import LinkFlag, RoadClass, Roads, distances_m
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.extract import Extract
@@ -111,8 +111,8 @@ def _pieces(extract: Extract, report: Counter[str]) -> _Pieces:
         ways.visit_way,
         ways.joined_visits(),
     )
-    report["nodes_missing"] = len(np.unique(ids[np.isnan(lonlat[:, 0])]))
-    report["ways_without_geometry"] += len(ways.id) - len(np.unique(way[at]))
+    report["nodes_missing"] = len(distinct(ids[np.isnan(lonlat[:, 0])]))
+    report["ways_without_geometry"] += len(ways.id) - len(distinct(way[at]))
 
     visits = np.append(at, at + 1)
     node_id, seen, node = np.unique(ids[visits], return_index=True, return_inverse=True)

@@ -81,12 +81,14 @@ class KeyIndex:
     def add(self, keys: Keys) -> I64:
         # NaN equals nothing, so it cannot be part of a dictionary's key.
         columns = [
-            (np.nan_to_num(keys[name], nan=math.inf) if name in _RANGES else keys[name]).tolist()
+            np.nan_to_num(keys[name], nan=math.inf) if name in _RANGES else keys[name]
             for name in self.names
         ]
-        numbers = self._numbers
-        found = [numbers.setdefault(key, len(numbers)) for key in zip(*columns, strict=True)]
-        return np.array(found, np.int64)
+        numbers, starts_run = self._numbers, np.ones(len(columns[0]), np.bool_)
+        starts_run[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+        runs = zip(*(column[starts_run].tolist() for column in columns), strict=True)
+        found = np.array([numbers.setdefault(key, len(numbers)) for key in runs], np.int64)
+        return found.take(np.cumsum(starts_run) - 1)
 
     def keys(self) -> Keys:
         keys = {}

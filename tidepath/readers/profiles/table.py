@@ -196,8 +196,9 @@ def _check_version(rows: Rows) -> None:
 
 
 def _origins(rows: Rows) -> set[str]:
-    origins = [text.lower() for text in rows.texts("origin")]
-    rows.reject_cells(
-        ~np.isin(origins, _ORIGINS), "origin", f"is not one of {', '.join(TRUST[::-1])}"
-    )
-    return set(origins)
+    texts = rows.texts("origin")
+    origins = {text.lower() for text in set(texts)}
+    if not origins.issubset(_ORIGINS):
+        unknown = np.array([text.lower() not in _ORIGINS for text in texts])
+        rows.reject_cells(unknown, "origin", f"is not one of {', '.join(TRUST[::-1])}")
+    return origins
