@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.measure import TIDEPATH, run_timed, table
-from tidepath.core.storage import FILE_NAME, open_network
+from tidepath.core.storage import open_network
 
 _HEADER = (
     *("Map", "Traffic", "Links", "Core", "Build s", "Peak MB", "Forecast over peak"),
@@ -51,7 +51,7 @@ def memory_table(maps: Sequence[Path], options: Sequence[str], scratch: Path) ->
                 f"{build.peak_mb:,.0f}",
                 f"{int(forecast[0]) / peak:.2f}" if forecast else "none made",
                 f"{peak / links:,.0f}",
-                f"{(folder / FILE_NAME).stat().st_size / links:,.0f}",
+                f"{sum(one.stat().st_size for one in folder.iterdir()) / links:,.0f}",
             ]
         )
     return table(_HEADER, rows)

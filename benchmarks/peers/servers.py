@@ -126,7 +126,11 @@ def serving_osrm(work: Work, folder: Path, port: int) -> AbstractContextManager[
 
 
 def osrm_update(work: Work) -> float:
-    """Customizes a copy of the data, and starts a server on it."""
+    """The best of three times to customize a copy of the data, and start a server on it."""
+    return min(_osrm_update(work) for _ in range(3))
+
+
+def _osrm_update(work: Work) -> float:
     with TemporaryDirectory(dir=work.scratch) as scratch:
         folder = shutil.copytree(work.scratch / "osrm", Path(scratch) / "osrm", symlinks=True)
         start = time.perf_counter()

@@ -20,6 +20,7 @@ from tidepath.gazetteer.osm import read_places
 from tidepath.gazetteer.store import FILE_NAME, SCHEMA, cell_word
 from tidepath.network.roads import Roads
 
+_SETTINGS = "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = OFF"  # merging the index frees pages
 _KINDS = ("place", "street", "poi", "address")
 _FIELDS = ", ".join(Entry._fields)
 _MOST_POINTS = 1000  # of a piece of a shape
@@ -39,7 +40,7 @@ def write_gazetteer(
             water = (Shape("water", shapely.Polygon(outline)) for outline in lakes)
             found = _with_ground(read_places(osm_file, scratch), roads) if osm_file else ()
             with closing(sqlite3.connect(scratch / FILE_NAME)) as database, database:
-                database.executescript(f"PRAGMA journal_mode = OFF; {SCHEMA}")
+                database.executescript(f"{_SETTINGS}; {SCHEMA}")
                 database.execute("ATTACH ? AS scratch", [str(scratch / "found")])
                 _write(database, chain(found, water, road_pieces(roads)))
             (scratch / FILE_NAME).replace(folder / FILE_NAME)
