@@ -1,11 +1,6 @@
 """The callback by which long tasks report their progress."""
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol, TypeVar
-
-Item = TypeVar("Item")
-
-_STRIDE = 10_000  # items between two reports
+from typing import Protocol
 
 
 class Progress(Protocol):
@@ -15,10 +10,3 @@ class Progress(Protocol):
 
 def silent(stage: str, done: float = 0, total: float | None = None) -> None:
     """The `Progress` that reports to no one."""
-
-
-def tracked(items: Sequence[Item], stage: str, progress: Progress) -> Iterator[Item]:
-    """The items, with a report now and then."""
-    for start in range(0, len(items), _STRIDE):
-        progress(stage, start, len(items))
-        yield from items[start : start + _STRIDE]

@@ -8,8 +8,9 @@ from tidepath.compiled.arrays import F64, I32, I64, Bools
 from tidepath.network.along import bearings_between
 from tidepath.network.guidance import Guidance
 from tidepath.network.roads import LinkFlag, Roads
-from tidepath.readers.osm.extract import Extract, Ways
+from tidepath.readers.osm.extract import Extract
 from tidepath.readers.osm.tags.words import Tags
+from tidepath.readers.osm.way_list import Ways
 
 _BEND_DEGREES = 25  # from here, a driver could take a closed road for the way on
 

@@ -10,7 +10,6 @@ from tidepath.network.turns import Turns
 from tidepath.progress import Progress, silent
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.dodges import find_dodges
-from tidepath.readers.osm.extract import Relation
 from tidepath.readers.osm.links import Streets
 from tidepath.readers.osm.moves import (
     Moves,
@@ -20,6 +19,7 @@ from tidepath.readers.osm.moves import (
     move_rules,
     possible_moves,
 )
+from tidepath.readers.osm.opl import Relation
 from tidepath.readers.osm.restrictions import find_bans
 from tidepath.readers.osm.states import turns_avoiding
 from tidepath.readers.osm.trip_ends import with_trip_ends
