@@ -97,7 +97,7 @@ def sections(options: argparse.Namespace, scratch: Path) -> Iterator[str]:
     plot_ranks(load(scratch / instance.name), instance, 50, options.out / "ranks.png")
     yield "## Time by Dijkstra rank\n\n![Query time by Dijkstra rank](ranks.png)"
     if options.sized:
-        yield f"## Memory\n\n{memory_table(options.sized, (), scratch)}"
+        yield f"## Memory\n\n{memory_table(options.sized, (), scratch / 'real')}"
     if options.map and options.peers:
         peers = peers_table(options.map, options.peers, scratch)
         yield f"## Peers on {options.map.name}\n\n{peers}"

@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import TIDEPATH, free_port, run_timed, serving, table
+from benchmarks.memory import name_of, traffic_for
 from benchmarks.peers import servers
 from benchmarks.peers.compare import new_work
 from benchmarks.peers.servers import MORNING, Work, text
@@ -25,7 +26,6 @@ from tidepath.compiled.arrays import F64, indices
 from tidepath.errors import NoRouteError
 from tidepath.network.time.conditions import link_times
 from tidepath.router import Router, load
-from tidepath.traffic.feeds.bodies import MOST_ROWS
 
 _TIMES = {
     "A route at 03:00": "depart_at=2026-10-14T03:00",
@@ -43,10 +43,11 @@ def real_traffic_table(
 ) -> str:
     columns = {}
     for file in (*maps, *alone):
-        name = file.name.partition(".")[0]
+        name = name_of(file)
         router = _built(file, scratch / name / "tidepath")
         work = new_work(router.network.roads, _live_kmh(router), file, peers, scratch / name)
         columns[name] = _over_http(work, file in maps) | _in_process(router, work)
+        del router
         columns[name] |= _under_a_feed(work, file in maps)
     morning_ms = [float(cells["A route at 08:00"].split()[0]) for cells in columns.values()]
     for cells, own_ms in zip(columns.values(), morning_ms, strict=True):
@@ -57,10 +58,8 @@ def real_traffic_table(
 
 
 def _built(file: Path, folder: Path) -> Router:
-    profiles = file.with_name(f"{file.name.partition('.')[0]}.csv.gz")
-    traffic = ("--profiles", profiles) if profiles.exists() else ("--estimated-traffic",)
     if not folder.exists():
-        run_timed(*TIDEPATH, "build", file, *traffic, "--out", folder)
+        run_timed(*TIDEPATH, "build", file, *traffic_for(file), "--out", folder)
     return load(folder)
 
 
@@ -152,26 +151,28 @@ def _in_process(router: Router, work: Work) -> Cells:
     return {
         "Links": f"{router.network.roads.link_count:,}",
         "States settled at 08:00": f"{np.mean(list(settled())):,.0f}",
-        "Slowest robust and ranked route, of 1 s": f"{robust_s:.1f} and {ranked_s:.1f} s",
+        "Slowest robust and ranked route, of 1 s": f"{robust_s:.2f} and {ranked_s:.2f} s",
     }
 
 
 def _under_a_feed(work: Work, with_osrm: bool) -> Cells:
-    """A second server, which gets no feed, tells how the machine's speed has changed meanwhile."""
-    names = "New speeds on 30% of links, until served", "Routes under them, over their usual time"
-    if work.speeds.read_bytes().count(b"\n") > MOST_ROWS:
-        return dict.fromkeys(names, "more rows than a feed may have")
+    """A second server, which gets no feed, tells how the machine's speed has changed meanwhile.
+
+    A map without OSRM has none, since its memory may not hold two.
+    """
     routes = [(path, path) for path in _routes(work)]
-    with (
-        _query_server(work) as unfed,
-        servers.platform(work, work.scratch / "tidepath") as (port, client),
-    ):
-        usual = np.divide(*_mean_ms([port, unfed], routes))
-        served_s = [servers.tidepath_update(work, client)]
-        live = np.divide(*_mean_ms([port, unfed], routes))
+    with ExitStack() as stack:
+        port, client = stack.enter_context(servers.platform(work, work.scratch / "tidepath"))
+        ports = [port, stack.enter_context(_query_server(work))] if with_osrm else [port]
+        usual = np.divide.reduce(_mean_ms(ports, routes))
+        served_s = [servers.tidepath_update(work, client, 3 if with_osrm else 1)]
+        live = np.divide.reduce(_mean_ms(ports, routes))
     if with_osrm:
         served_s.append(servers.osrm_update(work))
-    return {names[0]: _cell(served_s, "s"), names[1]: f"{live / usual:.2f}"}
+    return {
+        "New speeds on 30% of links, until served": _cell(served_s, "s"),
+        "Routes under them, over their usual time": f"{live / usual:.2f}",
+    }
 
 
 def main() -> None:

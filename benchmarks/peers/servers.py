@@ -95,13 +95,27 @@ def platform(work: Work, folder: Path) -> Iterator[tuple[int, httpx.Client]]:
             yield port, client
 
 
-def tidepath_update(work: Work, client: httpx.Client) -> float:
-    """The best of three times until the feed is served. It then stays in force."""
+def tidepath_update(work: Work, client: httpx.Client, repeats: int = 3) -> float:
+    """The best time until the feed is served. It then stays in force."""
     path, feed, times = "/v1/traffic/observations?wait=true", work.speeds.read_bytes(), []
-    for _ in range(3):
-        client.delete(path).raise_for_status()
-        times.append(_best_time(lambda: client.post(path, content=feed), 1))
+    for _ in range(repeats):
+        _until_served(client, client.delete(path))
+        start = time.perf_counter()
+        _until_served(client, client.post(path, content=feed))
+        times.append(time.perf_counter() - start)
     return min(times)
+
+
+def _until_served(client: httpx.Client, write: httpx.Response) -> None:
+    """The updater answers 202 when it has waited for long enough."""
+    version = write.raise_for_status().json()["traffic_version"]
+    deadline = time.monotonic() + 600
+    while write.status_code == 202:
+        if client.get("/v1/replica").json().get("traffic_version") == version:
+            return
+        if time.monotonic() > deadline:
+            raise SystemExit("the replica does not serve the feed")
+        time.sleep(0.1)
 
 
 def _run_osrm(work: Work, step: str, *arguments: object) -> Cost:
