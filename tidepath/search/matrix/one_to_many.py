@@ -13,7 +13,7 @@ from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.network.time.timetable import expect_entry, expect_terms
 from tidepath.search.costs import cross
 from tidepath.search.marks import expect_mark
-from tidepath.search.matrix.pile import search_by_metrics
+from tidepath.search.matrix.batches import search_by_batches
 from tidepath.search.matrix.trees import OneToMany, Tree, set_label
 from tidepath.search.virtual_arcs import cross_virtual_arc
 
@@ -40,9 +40,8 @@ def grow_tree(search: OneToMany, tree: Tree, start: int, label: float) -> int:
         )
     steps = _climb(search, tree)
     if search.costs.contracted and search.metrics.stored.weights.size > 0:
-        steps += search_by_metrics(search, tree)
-    else:
-        steps += _search_by_floors(search, tree)
+        steps += search_by_batches(search, tree)
+    steps += _search_by_floors(search, tree)
     return steps + _sweep_down(search, tree)
 
 
@@ -75,7 +74,7 @@ def _relax(search: OneToMany, tree: Tree, arc: int, label: float) -> None:
 
 @loop
 def _search_by_floors(search: OneToMany, tree: Tree) -> int:
-    """Dijkstra, for a core without metrics."""
+    """Dijkstra from the states in the queue."""
     side = search.graph.forward
     steps, gates_left = 0, search.gate_count
     while tree.queue.size[0] > 0:

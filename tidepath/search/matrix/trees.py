@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F32, F64, I32, Bools
+from tidepath.compiled.arrays import F32, F64, I32, I64, Bools, unsigned
 from tidepath.compiled.heap import Heap, new_heap
 from tidepath.compiled.jit import step
 from tidepath.compiled.pinning import pin
@@ -14,11 +14,16 @@ from tidepath.core.live import Traffic
 from tidepath.core.network import Network
 from tidepath.search.costs import Costs, costs_for
 from tidepath.search.ends import Ends, states_above
+from tidepath.search.matrix.buckets import Buckets, new_buckets
 from tidepath.search.space import Records
 from tidepath.search.window import LiveMetrics, live_metrics
 
+AT_A_TIME = 16  # places in `Tree.pairs` that are written together
+
 _BATCH_SHARE = 0.4  # of the mean floor of a core arc: the states of so long are taken together
-_OFFER = np.dtype([("label", np.float64), ("reached", np.float64), ("arc", np.int64)])
+_LEAST_BATCH_S, _MOST_BATCH_S = 0.01, 120.0
+_ENTRIES_PER_ARC = 2  # in the buckets
+_OFFER = np.dtype([("label", np.float64), ("arc", np.int64)])
 
 
 class OneToMany(NamedTuple):
@@ -28,7 +33,6 @@ class OneToMany(NamedTuple):
     costs: Costs
     options: Options
     metrics: LiveMetrics
-    batch_s: float
     level: I32
     link_floor_s: F32
     link_length_m: F32
@@ -46,10 +50,10 @@ class Tree(NamedTuple):
     parent: I32  # an arc, or the complement of a virtual arc's place in `OneToMany.starts`
     reached: I32  # the states that have a label, after their number
     queue: Heap
-    pile: I32
-    is_piled: Bools
+    buckets: Buckets
     batch: I32
-    offers: Records  # the batch's arcs that may improve a label
+    pairs: I64  # of a state of the batch and an arc's place
+    offers: Records  # the arcs that have waited, and may still improve a label
 
 
 def new_one_to_many(
@@ -60,13 +64,11 @@ def new_one_to_many(
     graph = graph.reversed() if backward else graph
     marked = states_above(graph.backward, graph.core_size, goals.virtual_arcs["state"])
     lower = np.flatnonzero(marked[graph.core_size :]) + graph.core_size
-    core_floors_s = hierarchy.graph.floor_s[: network.metrics.weights.shape[1] : 16]
     search = OneToMany(
         graph,
         costs_for(traffic, contracted, backward),
         network.pinned.options,
         live_metrics(traffic),
-        _BATCH_SHARE * float(core_floors_s.mean()) if len(core_floors_s) else 0.0,
         hierarchy.level,
         network.roads.link_floor_s,
         network.roads.link_length_m,
@@ -80,18 +82,22 @@ def new_one_to_many(
 
 
 def new_tree(network: Network) -> Tree:
-    count = network.state_count
-    reached = np.zeros(count + 1, np.int32)
+    count, graph = network.state_count, network.hierarchy.graph
+    reached = np.zeros(count + 2, np.int32)
     label, parent = np.full(count, np.inf), np.empty(count, np.int32)
-    core, arcs = network.hierarchy.graph.core_size + 1, network.metrics.weights.shape[1] + 1
-    pile = np.empty(core, np.int32), np.zeros(core, np.bool_)
-    batch = np.empty(max(core, arcs), np.int32), np.empty(arcs, _OFFER)
-    return pin(Tree(label, parent, reached, new_heap(count), *pile, *batch))
+    arcs = network.metrics.weights.shape[1]
+    batch_s = _BATCH_SHARE * float(graph.floor_s[:arcs:16].mean()) if arcs else 0.0
+    room = graph.core_size + _ENTRIES_PER_ARC * arcs
+    buckets = new_buckets(room, min(max(batch_s, _LEAST_BATCH_S), _MOST_BATCH_S))
+    batch = np.empty(graph.core_size + 1, np.int32), np.empty(arcs + AT_A_TIME, np.int64)
+    return pin(
+        Tree(label, parent, reached, new_heap(count), buckets, *batch, np.empty(room + 1, _OFFER))
+    )
 
 
 @step
 def set_label(tree: Tree, state: int, label: float, parent: int) -> None:
-    if tree.label[state] == np.inf:
-        tree.reached[0] += 1
-        tree.reached[tree.reached[0]] = state
-    tree.label[state], tree.parent[state] = label, parent
+    count, at = tree.reached[0], unsigned(state)
+    tree.reached[unsigned(count + 1)] = state
+    tree.reached[0] = count + (tree.label[at] == np.inf)
+    tree.label[at], tree.parent[at] = label, parent
