@@ -19,6 +19,7 @@ from tidepath.network.time.timetable import typical_departure
 from tidepath.rules.binding import CLOSED, NO_TEXT, move_marks, ruling
 
 _PRECISION_S = 1e-5
+_MOST_CHANGES = 8  # of a rule, that are tried in a search for an entry
 _LONGEST_WAIT_S = 400 * 86_400  # for a rule to end; one that lasts longer closes the road
 
 
@@ -90,7 +91,10 @@ def latest_entry(
 def _solve_entry(
     conditions: Conditions, move: int, link: int, time: float, start: float, end: float
 ) -> float:
-    """Bracket the answer; then interpolate, which soon hits a linear piece, and bisect in turn."""
+    """Bracket the answer; then interpolate, which soon hits a linear piece, and bisect in turn.
+
+    The arrival jumps where a rule sets in, so such a time is tried first.
+    """
     late, late_arrival = time, drive_and_wait(conditions, move, link, time, start, end)[0]
     if late_arrival <= time:
         return time
@@ -107,6 +111,9 @@ def _solve_entry(
             break
         share = (time - early_arrival) / (late_arrival - early_arrival)
         guess = early + (late - early) * (0.5 if attempt % 3 == 2 else share)
+        if is_ruled(conditions, move, link) and attempt < _MOST_CHANGES:
+            change = ruling(conditions.binding, move, link, early)[3]
+            guess = change - _PRECISION_S if change <= late else guess
         guess = min(max(guess, early + _PRECISION_S), late - _PRECISION_S)
         arrival = drive_and_wait(conditions, move, link, guess, start, end)[0]
         if arrival <= time:
