@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, time
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,6 +13,7 @@ Time = datetime | float | str
 
 LATEST_S = 4_102_444_800  # 2100-01-01
 _EARLIEST_S = -86_400  # so that 1970-01-01 is whole in every zone
+_LONGEST_REMEMBERED = 40  # characters
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?", re.ASCII)
 _DECODED_PLUS = re.compile(r"(\d:\d\d(?::\d\d(?:[.,]\d+)?)?) (\d\d(?::?\d\d)?)$", re.ASCII)
@@ -70,10 +72,17 @@ def _read(text: str, zone: ZoneInfo, day: date | None) -> datetime | float:
     if clock := _CLOCK.fullmatch(text):
         hour, minute, second = (int(part or 0) for part in clock.groups())
         return datetime.combine(day or datetime.now(zone), time(hour, minute, second))
+    return _read_iso(text) if len(text) > _LONGEST_REMEMBERED else _remembered_iso(text)
+
+
+def _read_iso(text: str) -> datetime:
     text = _SHORT_HOUR.sub("0", _DECODED_PLUS.sub(r"\1+\2", text).upper(), 1)
     if MISREAD_ISO.match(text):
         raise ValueError(text)
     return datetime.fromisoformat(text)
+
+
+_remembered_iso = lru_cache(256)(_read_iso)  # many requests are for the same time
 
 
 def to_datetime(seconds: float, zone: ZoneInfo) -> datetime:

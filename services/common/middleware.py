@@ -1,8 +1,8 @@
 """Middleware for every request, in plain ASGI, which costs a few microseconds."""
 
 import logging
+import os
 import re
-import secrets
 from time import perf_counter
 
 from starlette.datastructures import MutableHeaders
@@ -21,6 +21,24 @@ _SLOW_S = 5.0
 _CLIENT_LEFT = 499
 
 
+def name_request(given: bytes) -> bytes:
+    """The id of the request in hand: the one given, if it is usable. Logs carry it from here on."""
+    name = given if _USABLE_ID.fullmatch(given) else os.urandom(16).hex().encode()
+    request_id.set(name.decode())
+    return name
+
+
+def record(
+    metrics: Metrics, method: str, route: str, status: int, seconds: float, is_notable: bool = False
+) -> None:
+    """The route stands for the URL, which may hold a secret or someone's whereabouts."""
+    metrics.requests(route, status).observe(seconds)
+    level = logging.INFO if is_notable or seconds > _SLOW_S else logging.DEBUG
+    if _log.isEnabledFor(level):
+        facts = {"method": method, "route": route, "status": status}
+        _log.log(level, "request", extra={**facts, "duration_s": round(seconds, 4)})
+
+
 class Observed:
     """Gives a request its id, times it, logs it, and turns a crash into a problem document."""
 
@@ -32,10 +50,7 @@ class Observed:
             await self._app(scope, receive, send)
             return
         started, status = perf_counter(), 0
-        name = _header(scope, b"x-request-id")
-        if not _USABLE_ID.fullmatch(name):
-            name = secrets.token_hex(16).encode()
-        request_id.set(name.decode())
+        name = name_request(_header(scope, b"x-request-id"))
 
         async def send_named(message: Message) -> None:
             nonlocal status
@@ -53,17 +68,9 @@ class Observed:
             if not status:
                 failure = problem(500, "internal_error", "the server failed; its log has the cause")
                 await failure(scope, receive, send_named)
-        self._record(scope, status, perf_counter() - started)
-
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        """The route stands for the URL, which may hold a secret or someone's whereabouts."""
         route, method = getattr(scope.get("route"), "path", "other"), scope["method"]
-        self._metrics.requests(route, status).observe(seconds)
-        notable = seconds > _SLOW_S or (self._log_writes and method != "GET")
-        level = logging.INFO if notable else logging.DEBUG
-        if _log.isEnabledFor(level):
-            facts = {"method": method, "route": route, "status": status}
-            _log.log(level, "request", extra={**facts, "duration_s": round(seconds, 4)})
+        is_notable = self._log_writes and method != "GET"
+        record(self._metrics, method, route, status, perf_counter() - started, is_notable)
 
 
 class BodyLimit:

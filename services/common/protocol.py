@@ -1,8 +1,10 @@
 """uvicorn's HTTP/1.1, with bounds on a request's arrival, no upgrades, and one write a response."""
 
 import asyncio
+from collections.abc import Callable
+from contextvars import Context
 from http import HTTPStatus
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -13,6 +15,18 @@ MOST_URL_BYTES = 65_535  # what httptools can parse
 _MOST_HEAD_BYTES = 2 * MOST_URL_BYTES
 _MOST_UNSENT_BYTES = 256 << 20
 _TICK_S, _MOST_TICKS = 5.0, 6  # for a whole head, and for a pause in a body
+_OF_A_BODY = frozenset((b"content-length", b"transfer-encoding", b"expect"))
+
+
+class Reply(NamedTuple):
+    """With status 200."""
+
+    headers: bytes  # whole lines, without the length
+    body: bytes
+
+
+# Takes the URL and the X-Request-Id of a GET. None leaves the request to the app.
+AnswerAtOnce = Callable[[bytes, bytes], Reply | None]
 
 
 class _JoinedWrites:
@@ -37,6 +51,10 @@ class _JoinedWrites:
         else:
             self._flush()
 
+    def write_whole(self, response: bytes) -> None:
+        self._held.append(response)
+        self._flush()
+
     def close(self) -> None:
         self._flush()
         self._transport.close()
@@ -51,6 +69,11 @@ class Protocol(HttpToolsProtocol):
     _head_bytes: int | None = None  # read so far; None outside a request's head
     _ticks: int | None = 0  # spent waiting for the client; None between requests
     _unsent = 0  # bytes, at the last tick
+    _is_answered = False  # the request in hand, at once
+
+    def __init__(self, *args: Any, at_once: AnswerAtOnce | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._at_once = at_once
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(cast(asyncio.Transport, _JoinedWrites(transport)))
@@ -68,7 +91,30 @@ class Protocol(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         self._head_bytes, self._ticks = None, 0
         if not self.parser.should_upgrade():
-            super().on_headers_complete()
+            self._is_answered = self._answer_at_once()
+            if not self._is_answered:
+                super().on_headers_complete()
+
+    def _answer_at_once(self) -> bool:
+        """Only a bare GET, on a connection that owes no earlier answer and stays open."""
+        parser, headers = self.parser, dict(self.headers[::-1])
+        if (
+            self._at_once is None
+            or not (self.cycle is None or self.cycle.response_complete)
+            or self.flow.write_paused
+            or (parser.get_method(), parser.get_http_version()) != (b"GET", "1.1")
+            or not (parser.should_keep_alive() and _OF_A_BODY.isdisjoint(headers))
+        ):
+            return False
+        reply = Context().run(self._at_once, self.url, headers.get(b"x-request-id", b""))
+        if reply is None:
+            return False
+        usual = b"".join([b"%s: %s\r\n" % one for one in self.server_state.default_headers])
+        parts = usual, reply.headers, len(reply.body), reply.body
+        response = b"HTTP/1.1 200 OK\r\n%s%scontent-length: %d\r\n\r\n%s" % parts
+        cast(_JoinedWrites, self.transport).write_whole(response)
+        self.on_response_complete()
+        return True
 
     def on_body(self, body: bytes) -> None:
         self._ticks = 0
@@ -76,7 +122,7 @@ class Protocol(HttpToolsProtocol):
 
     def on_message_complete(self) -> None:
         self._ticks = None
-        if not self.parser.should_upgrade():
+        if not (self.parser.should_upgrade() or self._is_answered):
             super().on_message_complete()
 
     def _tick(self) -> None:

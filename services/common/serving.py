@@ -4,12 +4,14 @@ import logging
 import signal
 import socket
 from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 import uvicorn
 from starlette.types import ASGIApp
 
 from .ports import local_url
-from .protocol import Protocol
+from .protocol import AnswerAtOnce, Protocol
 
 _KEEP_ALIVE_S = 75  # longer than nginx's 60, so that nginx is the one to close
 _GRACE_S = 20
@@ -17,11 +19,16 @@ _GRACE_S = 20
 _log = logging.getLogger("tidepath.serving")
 
 
-def run(app: ASGIApp, listener: socket.socket, on_stop: Callable[[], None] | None = None) -> None:
+def run(
+    app: ASGIApp,
+    listener: socket.socket,
+    on_stop: Callable[[], None] | None = None,
+    at_once: AnswerAtOnce | None = None,
+) -> None:
     """Serve until SIGINT or SIGTERM, then call `on_stop` and finish the requests under way."""
     config = uvicorn.Config(
         app,
-        http=Protocol,
+        http=cast(type[Protocol], partial(Protocol, at_once=at_once)),
         ws="none",
         log_config=None,
         access_log=False,

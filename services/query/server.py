@@ -18,6 +18,7 @@ from ..common.ports import listen
 from ..common.problems import Fields, problem_responses
 from ..common.replica_report import ReplicaReport
 from ..common.serving import run
+from .api.at_once import AtOnce
 from .api.page import read_base_map
 from .app import create_app
 from .replica.engine import Engine
@@ -59,7 +60,7 @@ def serve(settings: Settings) -> None:
     _add_metrics(app.state.metrics, replica, engine)
     start_monitor_port(monitor, lambda: replica.health().status)
     _log.info("telling the status over TCP", extra={"monitor_port": monitor_port})
-    run(app, listener, replica.stop)
+    run(app, listener, replica.stop, AtOnce(app, replica.is_stale))
     replica.close()
     if replica.failure:
         raise replica.failure

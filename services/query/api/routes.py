@@ -120,11 +120,11 @@ class OneRouteBody(RouteBody):
     guarantee: Guarantee | None = Field(None, description="Only with `algorithm=regions`.")
 
 
-def _is_long(asked: RouteFields) -> bool:
+def is_long(asked: RouteFields) -> bool:
     return asked.algorithm != "tdcalt" or len(asked.via) > 20 or bool(asked.avoid_areas)
 
 
-@endpoint(routes, "/v1/route", RouteFields, OneRouteBody, long=_is_long)
+@endpoint(routes, "/v1/route", RouteFields, OneRouteBody, long=is_long)
 def route(router: Router, asked: RouteFields) -> object:
     """The fastest route from `depart_at`, or the latest one that meets `arrive_by`."""
     options = dict(vars(asked))

@@ -10,9 +10,12 @@ from tidepath.core.live import Traffic
 from tidepath.errors import TidepathError, UnavailableError
 from tidepath.queries.routes.route import to_json
 from tidepath.router import Router
+from tidepath.rules.vehicle import CAR
 
+from ...common.protocol import Reply
 from ..api.endpoints import engine_of, jobs_of
 from ..api.fast_path import RawRoute
+from ..replica.engine import Engine
 from .errors import OsrmError, error_body
 from .match import match
 from .nearest import nearest
@@ -35,6 +38,10 @@ _SERVICES: Mapping[str, Callable[[Router, Traffic, Query], Body]] = {
 _MEDIA_TYPE = "application/json; charset=UTF-8"
 _METHODS = "GET, HEAD, OPTIONS"
 _CORS = {"Access-Control-Allow-Origin": "*", "Access-Control-Expose-Headers": "X-Traffic-Version"}
+_HEADERS = "".join(
+    f"{name.lower()}: {value}\r\n"
+    for name, value in (_CORS | {"Content-Type": _MEDIA_TYPE}).items()
+).encode()
 _WAYPOINTS = ("waypoints", "sources", "destinations", "tracepoints")
 _MOST_SHORT_POINTS = 10
 
@@ -49,13 +56,23 @@ async def _serve(request: Request) -> Response:
             raise OsrmError("InvalidUrl", "Use GET; /v1/route and /v1/matrix take a POST.")
         query, engine = parse_query(_url(request)), engine_of(request)
         router, lane = engine.router, engine.long if _is_long(query) else engine.short
-        return await jobs_of(request).run(
+        content, version = await jobs_of(request).run(
             request, lane, lambda: _answer(router, query), _kind(query)
         )
+        return Response(content, 200, _CORS | {"X-Traffic-Version": str(version)}, _MEDIA_TYPE)
     except UnavailableError as error:
         return Response(to_json(error_body(error)), 503, _CORS | {"Retry-After": "1"}, _MEDIA_TYPE)
     except TidepathError as error:
         return Response(to_json(error_body(error)), 400, _CORS, _MEDIA_TYPE)
+
+
+def answer_at_once(engine: Engine, url: bytes) -> Reply | None:
+    """As `_serve`, for `AtOnce`."""
+    query, router = parse_query(unquote_to_bytes(url).decode(errors="replace")), engine.router
+    if _is_long(query):
+        return None
+    answer = engine.short.run_at_once(lambda: _answer(router, query), _kind(query))
+    return answer and Reply(b"%sx-traffic-version: %d\r\n" % (_HEADERS, answer[1]), answer[0])
 
 
 def _url(request: Request) -> str:
@@ -74,10 +91,12 @@ def _is_long(query: Query) -> bool:
 
 def _kind(query: Query) -> str:
     """Queries of a kind take about as long."""
-    return f"{query.service} {len(query.coordinates) > 2} {query.steps} {query.vehicle}"
+    vehicle = "" if query.vehicle is CAR else query.vehicle
+    return f"{query.service} {len(query.coordinates) > 2} {query.steps} {vehicle}"
 
 
-def _answer(router: Router, query: Query) -> Response:
+def _answer(router: Router, query: Query) -> tuple[bytes, int]:
+    """The body, and its version of traffic."""
     traffic = router.traffic.for_vehicle(query.vehicle)
     if not router.network.roads.has_coordinates:
         raise OsrmError("NoSegment", "This network has no coordinates; use /v1/route with nodes.")
@@ -86,8 +105,7 @@ def _answer(router: Router, query: Query) -> Response:
         body = {name: value for name, value in body.items() if name not in _WAYPOINTS}
     if query.is_timed:
         body["traffic_version"] = traffic.version
-    version = {"X-Traffic-Version": str(traffic.version)}
-    return Response(to_json(body), 200, _CORS | version, _MEDIA_TYPE)
+    return to_json(body), traffic.version
 
 
 def _documentation(service: str) -> dict[str, Any]:

@@ -63,6 +63,14 @@ class Lane:
         finally:
             del self.pending[job]
 
+    def run_at_once(self, work: Callable[[], Result], kind: str) -> Result | None:
+        """None unless the work is quick and alone. Jobs that arrived with it are then not alone."""
+        if self.pending or self._usual_s.get(kind, math.inf) >= _QUICK_ALONE_S:
+            return None
+        self.pending[job := object()] = time.monotonic()
+        asyncio.get_running_loop().call_soon(self.pending.pop, job)
+        return self._timed(work, kind)
+
     def _timed(self, work: Callable[[], Result], kind: str) -> Result:
         began = time.thread_time()
         try:
