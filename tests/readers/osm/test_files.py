@@ -12,7 +12,7 @@ import pytest
 
 from tidepath.errors import FileError
 from tidepath.network.roads import LinkFlag, RoadClass
-from tidepath.readers.osm import read_osm
+from tidepath.readers.osm import opl, read_osm, way_list
 
 BLOCK = """
     A---B---C
@@ -194,3 +194,24 @@ def test_a_download_that_overpass_broke_off_is_refused(town, tmp_path):
     with pytest.raises(FileError, match=r"incomplete.*Query run out of memory"):
         with_remark("runtime error: Query run out of memory")
     assert with_remark("runtime remark: Timeout is 180").roads.link_count
+
+
+def test_ways_that_are_parsed_in_several_batches_give_the_same_network(town, monkeypatch):
+    monkeypatch.setattr(way_list, "_WAYS_AT_A_TIME", 2)
+    monkeypatch.setattr(opl, "_BLOCK_CHARACTERS", 1)
+    np.testing.assert_equal(asdict(read_osm(town.file).roads), asdict(town.dataset.roads))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_a_way_given_twice_the_later_version_counts(tmp_path, order):
+    nodes = "".join(f'<node id="{at}" lon="1.00{at}" lat="1"/>' for at in (1, 2, 3))
+    ways = [
+        f'<way id="7" version="{version}"><nd ref="1"/><nd ref="{end}"/>'
+        f'<tag k="highway" v="{kind}"/></way>'
+        for version, end, kind in ((1, 2, "primary"), (2, 2, "footway"), (3, 3, "residential"))
+    ]
+    (tmp_path / "map.osm").write_text(f'<osm version="0.6">{nodes}{"".join(ways[::order])}</osm>')
+    dataset = read_osm(tmp_path / "map.osm")
+    assert dataset.roads.node_id.tolist() == [1, 3]
+    assert set(dataset.roads.link_class) == {RoadClass.RESIDENTIAL}
+    assert not dataset.report.get("ways_not_roads")

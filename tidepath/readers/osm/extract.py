@@ -83,7 +83,7 @@ def read_extract(
             ways,
             [cast(WayRule, listed.rules[row]) for row in kept],
             closed_ways,
-            [cast(RoadClass, cast(Dropped, listed.rules[row]).looks_like) for row in closed],
+            [cast(Dropped, listed.rules[row]).looks_like for row in closed],
             node_tags,
             exit_labels,
             [parse_relation(line) for line in restrictions],

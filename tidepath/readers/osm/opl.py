@@ -67,12 +67,11 @@ class Source:
             osmium.SimpleWriter(osmium.io.File(self.scratch, _OPL), overwrite=True) as writer,
         ):
             osmium.apply(reader, *handlers, writer)
-        size = self.scratch.stat().st_size
+        done, size = 0, self.scratch.stat().st_size
         with self.scratch.open(encoding="utf-8", errors="replace", newline="\n") as text:
-            while True:
-                watch(text.buffer.tell(), size)
-                if not (block := text.readlines(_BLOCK_CHARACTERS)):
-                    return
+            while block := text.readlines(_BLOCK_CHARACTERS):
+                watch(done, size)
+                done += sum(map(len, block))
                 for line in block:
                     key, version, _, tags, *rest = line[:-1].split(" ")
                     kind, number = key[0], int(key[1:])

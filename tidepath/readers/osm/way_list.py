@@ -84,7 +84,7 @@ class WayList:
         Of a way given twice, the later version counts.
         """
         ids = np.array(self.ids)
-        order = np.lexsort((self._versions, ids))
+        order = np.lexsort((np.array(self._versions), ids))
         is_latest = np.ones(len(order), np.bool_)
         is_latest[:-1] = ids[order[:-1]] != ids[order[1:]]
         kept, closed = list[int](), list[int]()
