@@ -117,5 +117,5 @@ async def _wait_until_served(updater: Updater, version: int) -> list[str]:
             behind = await to_thread.run_sync(updater.attendance.behind, version)
             if not behind:
                 break
-        await asyncio.sleep(min(0.002 + waited_s / 20, 0.1))
+        await asyncio.sleep(min(0.002 + waited_s / 100, 0.1))
     return behind

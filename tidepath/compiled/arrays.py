@@ -1,7 +1,7 @@
 """Array types. Kernels take exactly these, contiguous and writable: another type compiles anew."""
 
 import mmap
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Sequence, Sized
 from contextlib import suppress
 from typing import Any, BinaryIO, TypeVar
 
@@ -60,6 +60,16 @@ def distinct(numbers: NDArray[Item]) -> NDArray[Item]:
 def indices(items: Sized) -> I32:
     """0, 1, … for each of the items."""
     return np.arange(len(items), dtype=np.int32)
+
+
+def as_bytes(records: NDArray[Any]) -> U8:
+    """Numpy copies records field by field, and their bytes several times sooner."""
+    return np.ascontiguousarray(records).view(np.uint8)
+
+
+def joined_records(parts: Sequence[NDArray[Item]]) -> NDArray[Item]:
+    """As `np.concatenate`, for parts of one type."""
+    return np.concatenate([as_bytes(part) for part in parts]).view(parts[0].dtype)
 
 
 def with_room(array: NDArray[Item], rows: int) -> NDArray[Item]:

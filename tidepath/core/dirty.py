@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tidepath.compiled.arrays import I32, Bools
-from tidepath.compiled.jit import loop, step
+from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.graph import Graph
 from tidepath.core.hierarchy import Options
 from tidepath.core.network import Moves, Network
@@ -56,13 +56,33 @@ def mark_arcs(dirty: Dirty, arcs: I32) -> None:
 def list_arcs(dirty: Dirty, states: I32, out: I32) -> int:
     """Write those arcs of these states that have a changed leg, and return their number."""
     forward, backward, count = dirty.graph.forward, dirty.graph.backward, 0
-    for state in states:
+    for place, state in enumerate(states):
+        _expect_options(dirty, states, place)
         for arc in forward.arc[forward.first[state] : forward.first[state + 1]]:
             count = _list(dirty, arc, out, count)
         if state >= dirty.graph.core_size:
             for arc in backward.arc[backward.first[state] : backward.first[state + 1]]:
                 count = _list(dirty, arc, out, count)
     return count
+
+
+@step
+def _expect_options(dirty: Dirty, states: I32, place: int) -> None:
+    """Start loading what the coming states need, each thing from the last. Their arcs adjoin."""
+    side, options, last = dirty.graph.forward, dirty.options, len(states) - 1
+    soon, later, latest = (
+        states[min(place + 3, last)],
+        states[min(place + 6, last)],
+        states[min(place + 9, last)],
+    )
+    prefetch(side.arc, side.first[latest])
+    prefetch(dirty.graph.backward.arc, dirty.graph.backward.first[latest])
+    if side.first[later] < len(side.arc):
+        prefetch(options.first, side.arc[side.first[later]])
+    if side.first[soon] < len(side.arc):
+        option = options.first[side.arc[side.first[soon]]]
+        prefetch(options.legs, 2 * option)
+        prefetch(options.legs, 2 * option + 16)
 
 
 @step

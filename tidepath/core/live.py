@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from tidepath.compiled.arrays import I32, distinct, group_by
 from tidepath.compiled.pinning import pin
+from tidepath.compiled.threads import on_all_cores
 from tidepath.core.bounds.lowering import Lowered, lower_metrics, nothing_lowered
 from tidepath.core.network import Network
 from tidepath.core.relink import LinkInputs
@@ -38,6 +39,7 @@ CURVE_REACH_S = 14 * DAY_S  # the longest curve, and the furthest that it may en
 _LONGEST_TIME_S = 1e6
 _LOWERED_FOR_S = 600  # then the metrics are lowered afresh, and recover from traffic that is over
 _MOST_VIEWS = 16
+_CURVES_AT_A_TIME = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,21 +180,30 @@ class Traffic:
         if len(segments) == 0 and len(self._curves.ended_before(forget_before)) == 0:
             return self._curves, [segments]
         roads, curves = self.network.roads, self._curves.draft()
-        links = roads.segment_link[segments]
-        share = roads.segment_end[segments].astype(np.float64) - roads.segment_start[segments]
         first, times, values = changes.curves
-        given = Functions(
-            first.astype(np.int64), times.astype(np.float64), values.astype(np.float64)
-        )
-        counts, rows = np.empty(len(segments), np.int32), np.empty((len(times) + len(segments), 2))
-        where = Segments(links, share, roads.link_floor_s[links])
-        curves.replace(
-            segments,
-            counts,
-            rows[: mend_curves(self.network.pinned.typical, where, given, counts, rows)],
-        )
-        stale = curves.ended_before(forget_before)
-        curves.replace(stale, np.zeros(len(stale), np.int32), rows[:0])
+        first = first.astype(np.int64)
+        times, values = (np.require(one, np.float64, ["C", "W"]) for one in (times, values))
+
+        def mend(start: int) -> None:
+            some = segments[start : start + _CURVES_AT_A_TIME]
+            links, own = roads.segment_link[some], first[start : start + len(some) + 1]
+            share = roads.segment_end[some].astype(np.float64) - roads.segment_start[some]
+            where, given = (
+                Segments(links, share, roads.link_floor_s[links]),
+                Functions(own, times, values),
+            )
+            counts, rows = (
+                np.empty(len(some), np.int32),
+                np.empty((own[-1] - own[0] + len(some), 2)),
+            )
+            used = mend_curves(self.network.pinned.typical, where, given, counts, rows)
+            curves.fit_in(some, counts, rows[:used])
+
+        curves.remove(segments)
+        curves.reserve(len(times) + len(segments))
+        with on_all_cores(mend, range(0, len(segments), _CURVES_AT_A_TIME)) as mended:
+            list(mended)
+        curves.remove(stale := curves.ended_before(forget_before))
         curves.finish()
         return curves, [segments, stale]
 

@@ -27,7 +27,9 @@ from tidepath.network.time.timetable import Timetable
 Repatch = Callable[[Batch, int], tuple[int, int]]
 
 _CHUNK = 128  # links or states in a piece of work; fewer than this are not worth another thread
+_DENSE = 0.05  # with this share of the links changed, it is quicker to look at every state
 _LINK_ROWS, _SHORTCUT_ROWS = 8, 192  # that a changed link usually brings, at most
+_ARC_ROWS = 12  # likewise for each arc, however many links change
 
 
 def restore_core(
@@ -41,7 +43,9 @@ def restore_core(
     dirty, relinked, core_arcs = pin(marking.new_dirty(network)), 0, changed[:0]
     scratch, inputs = _Scratch(len(dirty.arcs)), pin(inputs)
     links.reserve(_LINK_ROWS * len(changed))
-    shortcuts.reserve(_SHORTCUT_ROWS * len(changed))
+    shortcuts.reserve(min(_SHORTCUT_ROWS * len(changed), _ARC_ROWS * len(dirty.arcs)))
+    if is_dense := len(changed) > _DENSE * network.roads.link_count:
+        dirty.states[:] = True
 
     def restore_links(some: I32) -> _Outcome:
         outcome = _repatch(partial(repatch_links, inputs), some, links, scratch)
@@ -51,7 +55,9 @@ def restore_core(
     def restore_arcs(legs: ShortcutInputs, states: I32) -> _Outcome:
         arcs = scratch.listed[: marking.list_arcs(dirty, states, scratch.listed)]
         outcome = _repatch(partial(repatch_shortcuts, legs), arcs, shortcuts, scratch)
-        if states[0] >= hierarchy.graph.core_size:
+        if is_dense:
+            dirty.arcs[outcome.moved] = True
+        elif states[0] >= hierarchy.graph.core_size:
             marking.mark_arcs(dirty, outcome.moved)
         return outcome
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tidepath.compiled.arrays import F32, F64, I32, I64, U8, Arrays, Item, Keeper, group_by, indices
+from tidepath.compiled.lookup import positions_in
 from tidepath.errors import UnknownNodeError
 from tidepath.network.guidance import Guidance
 
@@ -154,8 +155,7 @@ class Roads:
 
     def find_nodes(self, ids: I64) -> I32:
         """The node with each of the input's ids, or -1."""
-        at = np.minimum(np.searchsorted(self.node_id, ids), self.node_count - 1)
-        return np.where(self.node_id[at] == ids, at, -1).astype(np.int32)
+        return positions_in(self.node_id, ids)
 
     def node(self, node_id: int) -> int:
         """The node with the input's id `node_id`."""

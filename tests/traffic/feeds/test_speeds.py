@@ -6,7 +6,7 @@ import pytest
 from tests.live import NOW
 from tidepath.errors import FileError, InputError, LimitError
 from tidepath.tables.reader import TableOptions
-from tidepath.traffic.feeds import bodies
+from tidepath.traffic.feeds import bodies, placing
 from tidepath.traffic.live.receipts import RejectedRowsError
 
 HEADER = "from_node,to_node,speed_kmh,time,kind\n"
@@ -217,3 +217,12 @@ def test_ids_beyond_double_precision_stay_exact(city, rig):
     live = rig(city("A---B---C", ids={"A": big, "B": 11860651861, "C": big - 1}).router.network)
     live.post(json.dumps([{"from_node": big, "to_node": "11860651861", "speed_kmh": 9}]))
     assert [live.seconds(big, 11860651861), live.seconds(big - 1, 11860651861)] == about([40, 10])
+
+
+def test_a_large_network_has_room_for_a_larger_feed(live, monkeypatch):
+    monkeypatch.setattr(bodies, "MOST_ROWS", 1)
+    monkeypatch.setattr(placing, "MOST_SEGMENTS", 1)
+    room = int(0.4 * live.updater.live.network.roads.segment_count)
+    assert live.post("1,2,9\n" * room).accepted == room > 1
+    with pytest.raises(LimitError, match=f"{room} rows"):
+        live.post("1,2,9\n" * (room + 1))

@@ -8,6 +8,9 @@ import numpy as np
 
 from tidepath.compiled.arrays import F64, I32, I64
 from tidepath.compiled.jit import loop, prefetch, step
+from tidepath.errors import LimitError
+
+_MANY_ROWS = 2**25  # half a gigabyte
 
 
 class Patches(NamedTuple):
@@ -94,11 +97,15 @@ class PatchSet:
         if self._pool.used + row_count > len(self._pool.rows):
             self._move(row_count)
 
+    def remove(self, functions: I32) -> None:
+        self._span[functions] = 0
+
     def replace(self, functions: I32, counts: I32 | I64, rows: F64) -> None:
         """Give each function the next `count` of `rows`; none removes its patch."""
-        self._span[functions] = 0
+        self.remove(functions)
         self.reserve(len(rows))
-        self.fit_in(functions, counts, rows)
+        if not self.fit_in(functions, counts, rows):
+            raise LimitError("live traffic has over 2^31 breakpoints in the network's shortcuts")
 
     def fit_in(self, functions: I32, counts: I32 | I64, rows: F64) -> bool:
         """As `replace`, if there is room. Several threads may do this for different functions."""
@@ -111,16 +118,16 @@ class PatchSet:
         return True
 
     def finish(self) -> None:
-        """Give back the memory of replaced rows, once they are the greater part."""
+        """Give back the memory of replaced rows, once they are many beside the others."""
         held = _rows_held(self._span)
         if held == 0:
             self._span, rows = no_patches()
             self._pool = _Pool(rows)
-        elif self._pool.used > 3 * held:
+        elif self._pool.used - held > min(2 * held, max(held // 2, _MANY_ROWS)):
             self._move(0)
 
     def _move(self, room: int) -> None:
-        rows = np.empty((3 * _rows_held(self._span) + room, 2))
+        rows = np.empty((min(3 * _rows_held(self._span) + room, 2**31 - 1), 2))
         self._pool = _Pool(rows, _gather(self._span, self._pool.rows, rows))
 
 

@@ -28,8 +28,12 @@ def open_body(
     headerless: Sequence[str] = (),
     aliases: Mapping[str, Sequence[str]] | None = None,
     name: str = "the body",
+    room: int = 0,
 ) -> Iterator[tuple[Table, Iterator[Rows]]]:
-    """The table, which collects bad rows, and its rows in chunks. The content tells the format."""
+    """The table, which collects bad rows, and its rows in chunks. The content tells the format.
+
+    A CSV body may have `room` rows, if that is more than any may have.
+    """
     with open_text(body, name, MOST_BYTES, options.encoding) as stream:
         start = stream.read(4096).lstrip()
     if start.lower().startswith(("<!doctype", "<html", "<?xml")):
@@ -45,7 +49,7 @@ def open_body(
             options=options,
             collect=True,
             max_bytes=MOST_BYTES,
-            max_rows=MOST_ROWS,
+            max_rows=max(MOST_ROWS, room),
             name=name,
         ) as table:
             yield table, table.chunks()

@@ -20,7 +20,7 @@ from tidepath.referencing.placer import MOST_SEGMENTS
 from tidepath.tables.cells import BLANKS
 from tidepath.tables.reader import NO_ID, Rows
 from tidepath.traffic.feeds.lines import read_lines
-from tidepath.traffic.live.observations import LiveNetwork, link_shares
+from tidepath.traffic.live.observations import LiveNetwork, link_shares, live_room
 
 KEY_COLUMNS = ("from_node", "to_node", "way_id", "lon", "lat", "bearing", "polyline", "openlr")
 POINT_RADIUS_M = 50
@@ -57,13 +57,16 @@ class Matcher:
         ):
             for part in find(rows, left) if is_there else ():
                 self._segments += len(part.row)
-                if self._segments > MOST_SEGMENTS:
-                    raise LimitError(f"the rows name over {MOST_SEGMENTS:,} segments; send fewer")
+                self._check_room(self._segments)
                 parts.append(part)
         rows.reject(left, "the row names no road")
         matches = _joined(parts)
         order = np.argsort(matches.row, kind="stable")
         return Matches(matches.row[order], matches.segment[order], matches.share[order])
+
+    def _check_room(self, segments: int) -> None:
+        if segments > (most := max(MOST_SEGMENTS, live_room(self._roads))):
+            raise LimitError(f"the rows name over {most:,} segments; send fewer")
 
     def _by_nodes(self, rows: Rows, left: Bools) -> Iterator[Matches]:
         from_id, to_id = rows.ids("from_node", True), rows.ids("to_node", True)
@@ -80,8 +83,7 @@ class Matcher:
         found = zip(taken.tolist(), placings, strict=True)
         rows.reject_each({row: one.problem for row, one in found if one.problem})
         counts = np.array([len(one.segments) for one in placings], np.int64)
-        if counts.sum() > MOST_SEGMENTS:
-            raise LimitError(f"the rows name over {MOST_SEGMENTS:,} segments; send fewer")
+        self._check_room(int(counts.sum()))
         if placings:
             segments = np.concatenate([one.segments for one in placings])
             shares = np.concatenate([one.share for one in placings])
@@ -114,8 +116,7 @@ class Matcher:
                 )
             }
         )
-        if (ends - starts).sum() > MOST_SEGMENTS:
-            raise LimitError(f"the rows name over {MOST_SEGMENTS:,} segments; send fewer")
+        self._check_room(int((ends - starts).sum()))
         entries = spans(starts, ends)
         yield Matches(np.repeat(taken, ends - starts), segment[entries], share[entries])
 

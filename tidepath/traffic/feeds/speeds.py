@@ -27,6 +27,7 @@ from tidepath.traffic.live.observations import (
     joined,
     lengths_m,
     link_shares,
+    live_room,
 )
 
 VALUE_COLUMNS = ("speed_kmh", "speed_mph", "travel_time_s")
@@ -52,9 +53,9 @@ def read_feed(
     Without `now`, no row is too old or too far ahead.
     """
     options, matcher = options or TableOptions(), Matcher(live)
-    parts, count = [], 0
+    parts, count, room = [], 0, live_room(live.network.roads)
     with open_body(
-        body, COLUMNS, options, headerless=_OSRM_COLUMNS, aliases=_ALIASES, name=name
+        body, COLUMNS, options, headerless=_OSRM_COLUMNS, aliases=_ALIASES, name=name, room=room
     ) as (table, chunks):
         _check_columns(table)
         for rows in chunks:

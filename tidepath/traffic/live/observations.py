@@ -19,6 +19,8 @@ CLOCK_SKEW_S = 2 * 60  # a live row may be this far ahead, and then counts as no
 FORECAST_REACH_S = 48 * 3600
 LONGEST_TIME_S = 86_400
 
+_ROOM_SHARE, _MOST_ROOM = 0.4, 10_000_000  # Redis takes a value of 512 MiB at most
+
 POINT = np.dtype(
     [("time_s", "<f8"), ("received_s", "<f8"), ("value_s", "<f4"), ("feed", "<u4"), ("kind", "u1")]
 )
@@ -71,6 +73,11 @@ def live_observations(segments: I32, travel_time_s: F64, now: float) -> Reading:
 def joined(parts: Sequence[Observations]) -> Observations:
     nothing = live_observations(np.empty(0, np.int32), np.empty(0), 0.0).observations
     return Observations(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+
+
+def live_room(roads: Roads) -> int:
+    """So many segments may have live traffic, where the limits for any network allow fewer."""
+    return min(int(_ROOM_SHARE * roads.segment_count), _MOST_ROOM)
 
 
 def feed_mark(name: str) -> int:

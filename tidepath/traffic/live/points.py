@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64, Bools, offsets
+from tidepath.compiled.arrays import F64, I64, Bools, joined_records, offsets
 from tidepath.traffic.live.observations import POINT, Kind, Observations, feed_mark
 from tidepath.traffic.live.runs import Records, Runs, RunStore
 
@@ -27,7 +27,7 @@ def merge_points(store: RunStore, seen: Observations, feed: str, now: float) -> 
     """
     segments, owners = np.unique(seen.segment, return_inverse=True)
     old = store.get(segments.astype(np.int32))
-    rows = np.concatenate([old.rows, _as_points(seen, feed, now)])
+    rows = joined_records([old.rows, _as_points(seen, feed, now)])
     owners = np.concatenate([old.owners, owners])
     is_new = np.arange(len(rows)) >= len(old.rows)
     is_live, time_s = rows["kind"] == Kind.LIVE, rows["time_s"]

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from tidepath.compiled.arrays import F64, I64, offsets
+from tidepath.compiled.arrays import F64, I64, joined_records, offsets
 from tidepath.compiled.threads import on_all_cores
 from tidepath.core.network import Network
 from tidepath.errors import LimitError
@@ -13,17 +13,22 @@ from tidepath.functions.batch import Functions
 from tidepath.functions.fit import fit_open
 from tidepath.traffic.live.curves import BREAKPOINT, Edits, as_functions
 from tidepath.traffic.live.forecast import Points
-from tidepath.traffic.live.observations import floors_s, link_shares
+from tidepath.traffic.live.observations import floors_s, link_shares, live_room
 from tidepath.traffic.live.outlook import outlooks
 from tidepath.traffic.live.runs import Records, Runs, RunStore
 from tidepath.traffic.live.windows import SAMPLE_COLUMNS, Job, Plan, Scratch, plan_windows
 
 DEFAULT_THRESHOLD = 0.05
-MOST_BREAKPOINTS = 16_000_000  # in one update
 
+_MOST_BREAKPOINTS, _BREAKPOINTS_PER_SEGMENT = 16_000_000, 7
 _MOST_VALUE_S = 1e6  # that query servers take
 _SEGMENTS_AT_A_TIME = 8192
 _SAMPLES_AT_A_TIME = 1 << 16
+
+
+def most_breakpoints(network: Network) -> int:
+    """In one update, and in all live traffic."""
+    return max(_MOST_BREAKPOINTS, _BREAKPOINTS_PER_SEGMENT * live_room(network.roads))
 
 
 def refit(
@@ -61,11 +66,11 @@ def refit(
         for sizes, piece in chain.from_iterable(batches):
             counts.append(sizes)
             pieces.append(piece)
-            if (total := total + len(piece)) > MOST_BREAKPOINTS:
-                raise LimitError(f"the feed needs over {MOST_BREAKPOINTS:,} breakpoints; send less")
+            if (total := total + len(piece)) > (most := most_breakpoints(network)):
+                raise LimitError(f"the feed needs over {most:,} breakpoints; send less")
     edited = ~np.isnan(window[:, 0])
     first = offsets(np.concatenate(counts)[edited])
-    return Edits(Runs(points.segments[edited], first, np.concatenate(pieces)), window[edited])
+    return Edits(Runs(points.segments[edited], first, joined_records(pieces)), window[edited])
 
 
 def plans(network: Network, job: Job, start: int, window: F64) -> Iterator[Plan]:

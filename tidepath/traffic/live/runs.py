@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tidepath.compiled.arrays import I32, I64, Bools, offsets, spans
+from tidepath.compiled.arrays import I32, I64, Bools, as_bytes, offsets, spans
 
 Records = NDArray[np.void]
 
@@ -71,7 +71,7 @@ class RunStore:
         self._append(runs)
 
     def _append(self, runs: Runs) -> None:
-        self._rows[self._used : self._used + len(runs.rows)] = runs.rows
+        as_bytes(self._rows[self._used : self._used + len(runs.rows)])[:] = as_bytes(runs.rows)
         self._start[runs.segments] = self._used + runs.first[:-1]
         self._count[runs.segments] = np.diff(runs.first)
         self._used += len(runs.rows)

@@ -21,9 +21,10 @@ from tidepath.traffic.live.observations import (
     Observations,
     feed_mark,
     floors_s,
+    live_room,
 )
 from tidepath.traffic.live.points import merge_points
-from tidepath.traffic.live.refit import DEFAULT_THRESHOLD, MOST_BREAKPOINTS, refit
+from tidepath.traffic.live.refit import DEFAULT_THRESHOLD, most_breakpoints, refit
 from tidepath.traffic.live.runs import Runs, RunStore, empty_runs
 from tidepath.traffic.live.snapshots import IncidentCounts, Snapshot, changes_for
 from tidepath.traffic.live.updates import Update
@@ -53,6 +54,7 @@ class TrafficState:
     def __init__(self, network: Network, threshold: float = DEFAULT_THRESHOLD) -> None:
         self.network, self.threshold = network, threshold
         self._points = RunStore(POINT, network.roads.segment_count)
+        self._most_points = max(MOST_POINTS, live_room(network.roads))
         self._curves = RunStore(BREAKPOINT, network.roads.segment_count)
         self._incidents: dict[str, Posted] = {}
         self._changing = threading.Lock()
@@ -86,8 +88,10 @@ class TrafficState:
         points, late, repeated = merge_points(self._points, seen, feed, now)
         update = self._with_points(points, now)
         breakpoints = len(update.edits.breakpoints.rows)
-        _check_room(self._points, points, MOST_POINTS, "observations")
-        _check_room(self._curves, update.edits.breakpoints, MOST_BREAKPOINTS, "breakpoints")
+        _check_room(self._points, points, self._most_points, "observations")
+        _check_room(
+            self._curves, update.edits.breakpoints, most_breakpoints(self.network), "breakpoints"
+        )
         too_fast = seen.travel_time_s < 0.9999 * floors_s(self.network.roads, seen.segment)
         rows = _count_rows(seen.row)
         return update, Outcomes(
@@ -168,7 +172,7 @@ class TrafficState:
         """Take from a snapshot the incidents that this lacks, and segments that it knows better."""
         own = self._points.get(other.points.segments)
         points = other.points.of(np.flatnonzero(_last_arrivals(other.points) > _last_arrivals(own)))
-        _check_room(self._points, points, MOST_POINTS, "observations")
+        _check_room(self._points, points, self._most_points, "observations")
         new = {
             name: restored(self.network, one)
             for name, one in other.incidents.items()

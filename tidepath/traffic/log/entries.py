@@ -42,7 +42,7 @@ SOURCE = "the traffic log"
 
 _BUILDS_REMEMBERED = 8
 _PLAIN_VERSION, _MOST_PLAIN_BYTES = 1, 1 << 20
-_MOST_BYTES = 1 << 30  # unpacked; all the traffic that an updater takes is less
+_MOST_BYTES = 1 << 31  # unpacked; all the traffic that an updater takes is less
 _MAGIC = b"TIDELIVE"
 _PREFIX = struct.Struct("<8sIIQ")
 _KEY = np.dtype([("segment", "<i4"), ("rows", "<i4"), ("from_id", "<i8"), ("to_id", "<i8")])
