@@ -20,6 +20,7 @@ import numpy as np
 
 from benchmarks.measure import free_port, table
 from services.common.serving import run
+from services.query.api.at_once import AtOnce
 from services.query.app import create_app
 from services.query.replica.engine import Engine
 from tidepath.compiled.arrays import F64
@@ -57,7 +58,7 @@ def _serve(folder: Path, port: int) -> None:
         patch.object(direct, "_route", timed(vars(direct)["_route"])),
         patch.object(matrix, "fastest_table", timed(vars(matrix)["fastest_table"])),
     ):
-        run(app, socket.create_server(("127.0.0.1", port)))
+        run(app, socket.create_server(("127.0.0.1", port)), at_once=AtOnce(app, lambda: False))
 
 
 def _requests(points: list[str]) -> dict[str, list[str]]:

@@ -41,6 +41,7 @@ from tidepath.search.moments import (
 from tidepath.search.window import Window, on_floors, window_for
 
 _WINDOW_S = 1200.0  # that one metric is chosen for
+_ROUNDING = 0.01  # of a bucket
 _ARC = 2**32 - 1  # the bits of a pair that are not its state
 
 
@@ -68,11 +69,11 @@ def search_by_batches(search: OneToMany, tree: Tree) -> int:
             prefetch(search.graph.forward.first, entry.item)
             taken += entry.key == labels[unsigned(entry.item)]
         if taken > 0:
-            start = (bucket - 1) / buckets.per_second
+            start = (bucket - _ROUNDING) / buckets.per_second
             if start > renew_at:
                 window = window_for(search.metrics, start, _WINDOW_S, search.costs.backward)
                 renew_at = start + _WINDOW_S / 4
-            moment = moment_at(search.costs.core, labels[tree.batch[0]])
+            moment = moment_at(search.costs.core, start)
             count = _list_arcs(search, tree, moment, tree.batch[:taken])
             if held(buckets) + count > len(buckets.entries):
                 _queue_all(search, tree)
@@ -124,34 +125,46 @@ def _list_arcs(search: OneToMany, tree: Tree, moment: Moment, states: I32) -> in
 
 @loop
 def _relax_arcs(search: OneToMany, tree: Tree, window: Window, moment: Moment, pairs: I64) -> None:
-    """Those that may improve a label are first picked out, with no branch that is misjudged."""
+    """Those that may improve a label are first picked out, with no branch that is misjudged.
+
+    No label lies before the moment. What a trend gives is exact if it lies within the moment.
+    """
     side, core, labels = search.graph.forward, search.costs.core, tree.label
-    stored, patches = search.metrics.stored, core.shortcuts.patches
+    stored, patches, by_trend = search.metrics.stored, core.shortcuts.patches, tree.by_trend
     weights, _ = weights_and_lengths(stored, search.metrics.lowered, int(window.metric))
     unit_s, count = stored.unit_s / window.most_rate, 0
     arc: Any
     if moment.row >= 0 and not core.backward and len(patches.span) == 0:
         line = core.trends.lines[moment.row]
-        for pair in pairs:
+        for at in range(unsigned(len(pairs))):
+            pair = pairs[at]
             arc, label = unsigned(pair & _ARC), labels[unsigned(pair >> 32)]
-            soonest = label + line[arc, VALUE] + line[arc, SLOPE] * (label - moment.start)
-            pairs[unsigned(count)], best = pair, labels[unsigned(side.far[arc])]
-            count += (not soonest >= best) | (moment.high < best) | (label <= moment.low)
+            reached = label + line[arc, VALUE] + line[arc, SLOPE] * (label - moment.start)
+            pairs[unsigned(count)], by_trend[unsigned(count)] = pair, reached
+            best = labels[unsigned(side.far[arc])]
+            count += (not reached >= best) | (moment.high < best)
     else:
         for pair in pairs:
             arc, label = unsigned(side.arc[unsigned(pair & _ARC)]), labels[unsigned(pair >> 32)]
+            is_live = is_patched(patches, arc)
+            reached = np.nan if is_live else label_by_trend(core, moment, arc, label)
             pairs[unsigned(count)] = (pair & ~_ARC) + np.int64(arc)
-            soonest = min(label + weights[arc] * unit_s, window.last_label)
-            count += soonest < labels[unsigned(side.far[arc])]
-    for pair in pairs[:count]:
-        arc, label = unsigned(pair & _ARC), labels[unsigned(pair >> 32)]
-        is_typical = moment.low < label < moment.high and not is_patched(patches, arc)
-        reached = label_by_trend(core, moment, arc, label) if is_typical else np.nan
-        if np.isnan(reached):
+            by_trend[unsigned(count)] = reached
+            if not reached <= moment.high:
+                reached = min(label + weights[arc] * unit_s, window.last_label)
+            count += reached < labels[unsigned(side.far[arc])]
+    waiting = 0
+    for at in range(unsigned(count)):
+        arc, reached = unsigned(pairs[at] & _ARC), by_trend[at]
+        if reached <= moment.high and mark_of(search.costs.marks, patches, arc) == CLEAR:
+            _improve(search, tree, arc, max(reached, labels[unsigned(pairs[at] >> 32)]))
+        else:
+            pairs[waiting], by_trend[waiting], waiting = pairs[at], reached, waiting + 1
+            prefetch(weights, arc)
+    for at in range(waiting):
+        arc, label, reached = unsigned(pairs[at] & _ARC), labels[pairs[at] >> 32], by_trend[at]
+        if not reached <= moment.high:
             reached = min(label + weights[arc] * unit_s, window.last_label)
-        elif mark_of(search.costs.marks, patches, arc) == CLEAR:
-            _improve(search, tree, arc, max(label, reached))
-            continue
         if reached < labels[unsigned(side.far[arc])]:
             put(tree.buckets, ARCS, arc, max(label, reached), label)
             prefetch(core.shortcuts.typical.first, arc)

@@ -53,6 +53,7 @@ class Tree(NamedTuple):
     buckets: Buckets
     batch: I32
     pairs: I64  # of a state of the batch and an arc's place
+    by_trend: F64  # per pair: the far label
     offers: Records  # the arcs that have waited, and may still improve a label
 
 
@@ -90,9 +91,8 @@ def new_tree(network: Network) -> Tree:
     room = graph.core_size + _ENTRIES_PER_ARC * arcs
     buckets = new_buckets(room, min(max(batch_s, _LEAST_BATCH_S), _MOST_BATCH_S))
     batch = np.empty(graph.core_size + 1, np.int32), np.empty(arcs + AT_A_TIME, np.int64)
-    return pin(
-        Tree(label, parent, reached, new_heap(count), buckets, *batch, np.empty(room + 1, _OFFER))
-    )
+    offers = np.empty(arcs + 1), np.empty(room + 1, _OFFER)
+    return pin(Tree(label, parent, reached, new_heap(count), buckets, *batch, *offers))
 
 
 @step
