@@ -20,8 +20,8 @@ import numpy as np
 
 from benchmarks.measure import free_port, table
 from services.common.serving import run
-from services.query.api.at_once import AtOnce
 from services.query.app import create_app
+from services.query.at_once import AtOnce
 from services.query.replica.engine import Engine
 from tidepath.compiled.arrays import F64
 from tidepath.core.storage import open_network

@@ -17,6 +17,7 @@ LAYERS = [
     "core.vehicles",
     "core readers.common referencing",
     "search readers.profiles",
+    "readers.osm.stream",
     "search.fastest search.reach search.alternatives readers.osm readers.graphs readers.demo",
     "search.matrix search.profile search.regions readers gazetteer",
     "queries.directions queries.tiles build",

@@ -18,9 +18,9 @@ from ..common.ports import listen
 from ..common.problems import Fields, problem_responses
 from ..common.replica_report import ReplicaReport
 from ..common.serving import run
-from .api.at_once import AtOnce
 from .api.page import read_base_map
 from .app import create_app
+from .at_once import AtOnce
 from .replica.engine import Engine
 from .replica.lifecycle import Replica
 from .replica.monitor_port import start_monitor_port

@@ -13,7 +13,7 @@ from osmium.filter import KeyFilter, TagFilter
 from osmium.osm import NODE, RELATION, WAY, osm_entity_bits
 
 from tidepath.gazetteer.items import PLACE_ZOOMS, Entry, Kind, Shape
-from tidepath.readers.osm.files import damage_named, open_map
+from tidepath.readers.osm.stream.files import damage_named, open_map
 
 Tags = Mapping[str, str]
 Line = Sequence[Sequence[float]]

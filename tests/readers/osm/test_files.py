@@ -12,7 +12,8 @@ import pytest
 
 from tidepath.errors import FileError
 from tidepath.network.roads import LinkFlag, RoadClass
-from tidepath.readers.osm import opl, read_osm, way_list
+from tidepath.readers.osm import read_osm, way_list
+from tidepath.readers.osm.stream import opl
 
 BLOCK = """
     A---B---C

@@ -16,8 +16,8 @@ from tidepath.compiled.arrays import F64, I64
 from tidepath.compiled.memory import require
 from tidepath.network.roads import RoadClass
 from tidepath.progress import Progress, silent
-from tidepath.readers.osm.files import damage_named, open_map
-from tidepath.readers.osm.opl import (
+from tidepath.readers.osm.stream.files import damage_named, open_map
+from tidepath.readers.osm.stream.opl import (
     Line,
     Relation,
     Source,

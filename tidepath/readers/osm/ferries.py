@@ -6,8 +6,8 @@ import numpy as np
 
 from tidepath.compiled.arrays import F64, I32, I64, Bools
 from tidepath.network.connectivity import reachable
-from tidepath.readers.osm.opl import Relation
 from tidepath.readers.osm.speeds import parse_duration
+from tidepath.readers.osm.stream.opl import Relation
 from tidepath.readers.osm.ways import WayRule
 
 

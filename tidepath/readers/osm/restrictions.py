@@ -8,7 +8,7 @@ from itertools import pairwise
 from tidepath.readers.osm.config import Config
 from tidepath.readers.osm.links import Streets
 from tidepath.readers.osm.moves import Moves, Path
-from tidepath.readers.osm.opl import Relation
+from tidepath.readers.osm.stream.opl import Relation
 from tidepath.readers.osm.tags.access import CONDITIONAL_KEYS
 from tidepath.readers.osm.tags.conditional import count_unread
 from tidepath.readers.osm.tags.signs import binds_all_always, signs_of, with_hours

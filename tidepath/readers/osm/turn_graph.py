@@ -19,9 +19,9 @@ from tidepath.readers.osm.moves import (
     move_rules,
     possible_moves,
 )
-from tidepath.readers.osm.opl import Relation
 from tidepath.readers.osm.restrictions import find_bans
 from tidepath.readers.osm.states import turns_avoiding
+from tidepath.readers.osm.stream.opl import Relation
 from tidepath.readers.osm.trip_ends import with_trip_ends
 from tidepath.rules.binding import TRIP_ENDS
 

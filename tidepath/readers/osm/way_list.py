@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tidepath.compiled.arrays import F64, I64, extend, offsets, spans
-from tidepath.readers.osm.opl import Line, parse_labels, parse_tags, parse_visits
+from tidepath.readers.osm.stream.opl import Line, parse_labels, parse_tags, parse_visits
 from tidepath.readers.osm.tags.words import Tags
 from tidepath.readers.osm.ways import RULE_KEYS, Dropped, WayRule
 

@@ -9,8 +9,8 @@ import pytest
 import uvicorn
 from prometheus_client import generate_latest
 from tidepath.services.common.protocol import Protocol
-from tidepath.services.query.api.at_once import AtOnce
 from tidepath.services.query.app import create_app
+from tidepath.services.query.at_once import AtOnce
 from tidepath.services.query.replica.engine import Engine, Health
 from uvicorn.server import ServerState
 

@@ -12,12 +12,12 @@ from fastapi import FastAPI
 
 from tidepath.queries.routes.route import to_json
 
-from ...common.middleware import name_request, record
-from ...common.protocol import Reply
-from ..osrm import http as osrm
-from ..replica.engine import Engine
-from . import routes
-from .fast_path import FastPathRoute
+from ..common.middleware import name_request, record
+from ..common.protocol import Reply
+from .api import routes
+from .api.fast_path import FastPathRoute
+from .osrm import http as osrm
+from .replica.engine import Engine
 
 _OUR_PATH, _OSRM_PATH = "/v1/route", "/route/v1/{profile}/{coordinates}"
 _OUR_HEADERS = b"content-type: application/json\r\n"

@@ -15,7 +15,7 @@ import osmium
 from osmium.osm import osm_entity_bits
 
 from tidepath.compiled.arrays import F64, I64
-from tidepath.readers.osm.files import ObjectKey
+from tidepath.readers.osm.stream.files import ObjectKey
 from tidepath.readers.osm.tags.words import Tags
 
 _OPL = "opl,add_metadata=version,locations_on_ways=true"

@@ -1,0 +1,1 @@
+"""Opens an OpenStreetMap file, and streams its objects."""
