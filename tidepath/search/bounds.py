@@ -3,10 +3,11 @@
 import numpy as np
 
 from tidepath.compiled.arrays import I32
-from tidepath.compiled.jit import step
+from tidepath.compiled.jit import prefetch, step
 from tidepath.core.landmarks import LONGEST, UNREACHABLE, Landmarks
 
 _SLACK = 2  # units that rounding may have added to a difference of two entries
+_PER_CACHE_LINE = 16  # entries
 
 
 @step
@@ -26,6 +27,13 @@ def add_to_target(
     beyond = int(min(beyond_s / landmarks.unit_s, LONGEST))
     for column in range(landmarks.rows.shape[1]):
         target_row[column] = max(target_row[column], sign * landmarks.rows[state, column] - beyond)
+
+
+@step
+def expect_bound(landmarks: Landmarks, state: int) -> None:
+    width = landmarks.rows.shape[1]
+    for column in range(0, width, _PER_CACHE_LINE):
+        prefetch(landmarks.rows, state * width + column)
 
 
 @step

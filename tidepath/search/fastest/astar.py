@@ -18,7 +18,7 @@ from tidepath.compiled.heap import clear, pop, push
 from tidepath.compiled.jit import loop, prefetch, step
 from tidepath.core.bounds.chordal import FAR
 from tidepath.network.time.timetable import expect_terms
-from tidepath.search.bounds import add_to_target, lower_bound, reset_target
+from tidepath.search.bounds import add_to_target, expect_bound, lower_bound, reset_target
 from tidepath.search.costs import cross, expect, obey_rules
 from tidepath.search.fastest.descent import mark_descent, tighten
 from tidepath.search.fastest.labels import (
@@ -251,6 +251,8 @@ def _relax_core_arcs(search: Search, bounds: Bounds, moment: Moment, state: int)
         prefetch(side.first, side.far[arc])
         if is_timed:
             expect_distance(space.potentials, bounds.metrics.chordal, bounds.rising, side.far[arc])
+        else:
+            expect_bound(search.landmarks, side.far[arc])
     for arc in space.stack[:count]:
         far = side.far[arc]
         touch_label(space, far)
@@ -270,7 +272,10 @@ def _expect_state(search: Search, bounds: Bounds, moment: Moment, state: int) ->
         prefetch(side.arc, at)
         if not search.costs.backward:
             prefetch(side.far, at)
-            prefetch(bounds.weights, at)
+            if bounds.window.metric == FLOORS:
+                prefetch(search.graph.floor_s, at)
+            else:
+                prefetch(bounds.weights, at)
             expect_trends(search.costs.core, moment, at)
             expect_mark(search.costs.marks, at)
 
