@@ -171,3 +171,14 @@ def test_metrics_settle_far_fewer_states_than_floors_which_still_serve():
     )
     assert [one.duration_s for one in ours] == pytest.approx([one.duration_s for one in theirs])
     assert sum(one.settled for one in ours) < 0.5 * sum(one.settled for one in theirs)
+
+
+def test_curves_that_are_mended_in_several_parts_give_dijkstras_routes(monkeypatch):
+    monkeypatch.setattr("tidepath.core.live._CURVES_AT_A_TIME", 2)
+    rng, model, now = random.Random(3), city(3), MOMENTS[0]
+    router = model.router(Limits(hops=3))
+    for _ in range(4):
+        router.apply(live_step(model, rng, now), now)
+        for _ in range(8):
+            check_trip(model, router, *rng.sample(range(model.node_count), 2), now)
+    assert len(model.curves) > 100
